@@ -21,7 +21,7 @@ pub fn generate(service: &ServiceDescriptor) -> String {
 fn unary(method: &MethodDescriptor) -> String {
     let (input, output) = (method.input(), method.output());
     let has = |field| input.get_field_by_name(field).is_some();
-    let fill = "fill_request_id(&mut request.request_id);";
+    let fill = "fill_id(&mut request.request_id);";
     let prepare = match (has("request_id"), has("validate_only")) {
         (true, true) => {
             format!("let mut request = request.into(); if !request.validate_only {{ {fill} }}")

@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
+use http::uri::PathAndQuery;
 use prost::Message;
-use tonic::{Request, Status, client::Grpc, codegen::http::uri::PathAndQuery};
+use tonic::{Request, Status, client::Grpc};
 use tonic_prost::ProstCodec;
 
 use crate::{Client, Items, Result, Transport, types::*, wire::Wire};
@@ -20,14 +21,10 @@ enum Repeat {
     Never,
 }
 
-fn fill_request_id(id: &mut String) {
+pub(crate) fn fill_id(id: &mut String) {
     if id.is_empty() {
-        *id = random_id();
+        *id = format!("{:032x}", rand::random::<u128>());
     }
-}
-
-pub(crate) fn random_id() -> String {
-    format!("{:032x}", rand::random::<u128>())
 }
 
 impl Client {

@@ -1,5 +1,4 @@
-//! The Rust client for creditd.
-
+#![doc = include_str!("../README.md")]
 #![warn(missing_docs)]
 
 mod builder;
@@ -7,9 +6,13 @@ mod call;
 mod client;
 mod error;
 mod items;
+mod json;
+mod reservation;
 mod retry;
 mod types;
+mod usage;
 mod watch;
+mod webhook;
 mod wire;
 
 pub use builder::ClientBuilder;
@@ -17,10 +20,13 @@ pub use chrono::{DateTime, Utc};
 pub use client::{Client, Credentials, Transport};
 pub use error::{Error, Result};
 pub use items::Items;
+pub use reservation::{Paid, Reservation};
 pub use rust_decimal::Decimal;
 pub use tonic::{self, Code};
 pub use types::*;
+pub use usage::{FailedEvent, SendError, UsageReport, UsageSender};
 pub use watch::Watch;
+pub use webhook::{WebhookError, WebhookVerifier};
 pub use wire::DecodeError;
 
 /// The messages as they are on the wire, and the raw tonic clients.

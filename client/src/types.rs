@@ -4,9 +4,10 @@ use std::{collections::BTreeMap, fmt, time::Duration};
 
 use chrono::{DateTime, Utc};
 use rust_decimal::Decimal;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::{
-    proto,
+    json, proto,
     wire::{self, DecodeError, Wire},
 };
 
@@ -23,6 +24,18 @@ macro_rules! message_conversions {
 
             fn try_from(raw: proto::$name) -> Result<Self, DecodeError> {
                 Wire::decode(raw, stringify!($name))
+            }
+        }
+
+        impl Serialize for $name {
+            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                json::serialize(stringify!($name), self.clone(), serializer)
+            }
+        }
+
+        impl<'de> Deserialize<'de> for $name {
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                json::deserialize(stringify!($name), deserializer)
             }
         }
     };
