@@ -1,1 +1,27 @@
+//! Runs the real `creditd` binary for the black-box tests and the benchmark.
+//!
+//! | Variable | Effect |
+//! | --- | --- |
+//! | `CREDITD_TEST_BINARY` | Tests this binary. By default the workspace's own is built. |
+//! | `CREDITD_TEST_DATABASE_URL` | Uses fresh schemas of this Postgres, not SQLite files. |
+//! | `CREDITD_TEST_CITUS=1` | Distributes each schema with `creditd migrate --citus`. |
+//!
+//! Every process and database ends with the value that owns it, also when a test panics.
 
+#![warn(missing_docs)]
+
+mod binary;
+mod database;
+mod ledger;
+mod process;
+mod server;
+mod values;
+mod wait;
+
+pub use binary::{binary, creditd, run};
+pub use database::{Database, postgres_url};
+pub use ledger::{check_balance, check_entries, check_ledger, check_tenant};
+pub use process::{Outcome, Process};
+pub use server::{Server, ServerBuilder, unique};
+pub use values::{at, dec};
+pub use wait::{PATIENCE, block_on, eventually};
