@@ -1,0 +1,123 @@
+//! Holds, and what becomes of their credits.
+
+use super::{
+    Life, Model,
+    command::{Cents, Invoice, NewHold, Outcome, Refusal, Reply, Seat, Time},
+    overage::take,
+    refuse,
+    spending::Spend,
+};
+
+#[derive(Clone)]
+pub struct Hold {
+    pub wallet: Seat,
+    pub spender: Seat,
+    pub shares: Vec<(usize, Cents)>,
+    pub on_overage: Cents,
+    pub expiry: Option<Time>,
+    pub invoice: Option<Invoice>,
+    pub end: Option<End>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum End {
+    Captured,
+    Released,
+    TimedOut,
+}
+
+impl Hold {
+    pub fn on_grants(&self) -> Cents {
+        self.shares.iter().map(|(_, share)| share).sum()
+    }
+
+    pub fn amount(&self) -> Cents {
+        self.on_grants() + self.on_overage
+    }
+}
+
+impl Model {
+    pub fn open_holds(&self, wanted: impl Fn(&Hold) -> bool) -> Vec<usize> {
+        let ids = (0..self.holds.len()).filter(|&id| self.holds[id].end.is_none());
+        ids.filter(|&id| wanted(&self.holds[id])).collect()
+    }
+
+    pub(super) fn hold(&mut self, new: &NewHold) -> Outcome {
+        let spend = self.spend_for(new.seat);
+        let admitted = self.admit(spend, new.amount, new.partial);
+        let mentioned = self.mention(new.invoice.filter(|_| spend.is_some()));
+        let taken = match (admitted, mentioned) {
+            (Err(first), Err(second)) => return Err([first, second].concat()),
+            (admitted, mentioned) => mentioned.and(admitted)?,
+        };
+        if let Some(spend) = spend {
+            let (shares, on_overage) = self.draw(spend, taken);
+            self.holds.push(Hold {
+                wallet: spend.wallet,
+                spender: new.seat,
+                shares,
+                on_overage,
+                expiry: new.ttl.map(|ttl| self.now + ttl),
+                invoice: new.invoice,
+                end: None,
+            });
+        }
+        let uncovered = new.amount - taken;
+        Ok(Reply::Took { taken, uncovered })
+    }
+
+    pub(super) fn capture(&mut self, id: usize, amount: Option<Cents>) -> Outcome {
+        let hold = &self.holds[id];
+        match hold.end {
+            Some(End::Captured) => return refuse("HOLD_CAPTURED"),
+            Some(End::Released) => return refuse("HOLD_RELEASED"),
+            Some(End::TimedOut) => return refuse("HOLD_TIMED_OUT"),
+            None => {}
+        }
+        let spend = Spend {
+            wallet: hold.wallet,
+            spender: Some(hold.spender),
+            meter: None,
+        };
+        let taken = amount.unwrap_or(hold.amount());
+        if taken > hold.amount() {
+            self.admit(Some(spend), taken - hold.amount(), false)?;
+        }
+
+        let (hold, mut rest) = (&mut self.holds[id], taken);
+        let shares = hold.shares.iter_mut();
+        let shares = shares.map(|(grant, held)| (*grant, take(held, &mut rest)));
+        let held = (shares.collect(), take(&mut hold.on_overage, &mut rest));
+        let charge = self.new_charge(spend.wallet);
+        self.book(charge, spend, held);
+        let further = self.draw(spend, rest);
+        self.book(charge, spend, further);
+        self.give_back(id, End::Captured);
+        let uncovered = 0;
+        Ok(Reply::Took { taken, uncovered })
+    }
+
+    pub(super) fn release(&mut self, id: usize) -> Result<(), Refusal> {
+        match self.holds[id].end {
+            Some(End::Captured) => return refuse("HOLD_CAPTURED"),
+            Some(_) => {}
+            None => self.give_back(id, End::Released),
+        }
+        Ok(())
+    }
+
+    /// Ends a hold. Its credits undergo what they missed.
+    pub(super) fn give_back(&mut self, id: usize, end: End) {
+        self.holds[id].end = Some(end);
+        while let Some((grant, share)) = self.holds[id].shares.pop() {
+            match self.grants[grant].life {
+                Life::Live => self.grants[grant].left += self.after_decrease(grant, share),
+                Life::Expired => {
+                    let share = self.after_decrease(grant, share);
+                    self.roll(grant, share);
+                }
+                _ => {}
+            }
+        }
+    }
+}

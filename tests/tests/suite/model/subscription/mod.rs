@@ -1,0 +1,233 @@
+//! One subscription at a time: its trial, periods and end.
+
+mod change;
+mod rollover;
+mod seats;
+
+use std::collections::BTreeMap;
+
+use chrono::TimeDelta;
+
+use super::{
+    Grant, Model, Origin, Payment,
+    command::{Cents, HOLDERS, Invoice, Refusal, SHARED, Seat, Shape, Time},
+};
+
+/// The wallet in which the model keeps a vacant seat's credits. No caller sees it.
+pub const VACANT: Seat = "(vacant)";
+
+#[derive(Clone)]
+pub struct Subscription {
+    pub terms: Terms,
+    /// What this billing interval's credits and money follow.
+    in_force: Terms,
+    next: Option<Next>,
+    /// When the first paid period starts.
+    anchor: Time,
+    /// The current allocation period, from 0. The trial is -1.
+    pub index: i64,
+    pub period: (Time, Time),
+    /// Each receives an allowance: one for the organization, or one for each seat.
+    pub slots: Vec<Slot>,
+    /// No change in this billing interval has done more than prorate in full.
+    plain_money: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub struct Terms {
+    pub plan: usize,
+    pub seats: i64,
+}
+
+#[derive(Clone, Copy)]
+enum Next {
+    Change(Terms),
+    Cancel,
+}
+
+#[derive(Clone, Default)]
+pub struct Slot {
+    pub holder: Seat,
+    /// This period's allowance times the period's seconds, which keeps prorations exact.
+    entitled: i64,
+    /// What decreases could not take back.
+    shortfall: Cents,
+    /// What rolled over at each boundary.
+    rolled: BTreeMap<i64, Cents>,
+}
+
+impl Subscription {
+    fn seconds(&self) -> i64 {
+        (self.period.1 - self.period.0).num_seconds()
+    }
+}
+
+impl Model {
+    fn live(&mut self) -> Result<&mut Subscription, Refusal> {
+        self.subscription.as_mut().ok_or(vec!["SUBSCRIPTION_ENDED"])
+    }
+
+    fn current(&self) -> &Subscription {
+        self.subscription.as_ref().unwrap()
+    }
+
+    fn slot(&mut self, slot: usize) -> &mut Slot {
+        &mut self.subscription.as_mut().unwrap().slots[slot]
+    }
+
+    fn boundary(&self, index: i64) -> Time {
+        self.setup.plans.period.after(self.current().anchor, index)
+    }
+
+    fn multiplier(&self, terms: Terms) -> i64 {
+        match self.setup.plans.shape {
+            Shape::Pooled => terms.seats,
+            _ => 1,
+        }
+    }
+
+    /// One slot's allowance for the current allocation period under these terms.
+    fn allocation(&self, terms: Terms) -> Cents {
+        let plans = &self.setup.plans;
+        let whole = plans.amounts[terms.plan] * self.multiplier(terms);
+        let last = (self.current().index + 1) % plans.parts == 0;
+        whole / plans.parts + if last { whole % plans.parts } else { 0 }
+    }
+
+    pub(super) fn subscribe(&mut self, plan: usize) {
+        let plans = &self.setup.plans;
+        let holders = match plans.shape {
+            Shape::EachSeat => &HOLDERS[..],
+            _ => &[SHARED],
+        };
+        let slot = |&holder| Slot {
+            holder,
+            ..Slot::default()
+        };
+        let terms = Terms { plan, seats: 2 };
+        let trial_days = plans.trial.map_or(0, |trial| trial.days);
+        self.subscription = Some(Subscription {
+            terms,
+            in_force: terms,
+            next: None,
+            anchor: self.now + TimeDelta::days(trial_days.into()),
+            index: if plans.trial.is_some() { -1 } else { 0 },
+            period: (self.now, self.now),
+            slots: holders.iter().map(slot).collect(),
+            plain_money: true,
+        });
+        self.begin_period();
+    }
+
+    pub(super) fn begin_period(&mut self) {
+        let (index, terms) = (self.current().index, self.current().terms);
+        let period = (self.now, self.boundary(index + 1));
+        let plans = self.setup.plans.clone();
+        let subscription = self.subscription.as_mut().unwrap();
+        subscription.period = period;
+        if index >= 0 && index % plans.parts == 0 {
+            subscription.in_force = terms;
+            subscription.plain_money = true;
+            self.intervals += 1;
+            let invoice = Invoice::Interval(self.intervals);
+            self.invoices.insert(invoice, Payment::Awaited);
+        }
+        for slot in 0..self.current().slots.len() {
+            let holder = self.slot(slot).holder;
+            self.join(holder);
+            match plans.trial.filter(|_| index < 0) {
+                Some(trial) => {
+                    let amount = trial.amount * self.multiplier(terms);
+                    self.wallet(holder).allowance += amount;
+                    self.add(Grant {
+                        priority: 25,
+                        expiry: trial.lapses.then_some(period.1),
+                        slot: Some(slot),
+                        ..self.draft(holder, amount, Origin::Trial)
+                    });
+                }
+                None => self.allocate_whole(slot),
+            }
+        }
+    }
+
+    /// Puts a wallet on the subscription's period.
+    fn join(&mut self, holder: Seat) {
+        let period = self.current().period;
+        let wallet = self.wallet(holder);
+        if wallet.cycle.replace(period).is_none() {
+            wallet.counters.clear();
+        }
+    }
+
+    fn allocate_whole(&mut self, slot: usize) {
+        let amount = self.allocation(self.current().in_force);
+        self.slot(slot).entitled = amount * self.current().seconds();
+        self.slot(slot).shortfall = 0;
+        self.allocate(slot, amount);
+    }
+
+    /// Whether the credits of this billing interval are paid for, or need not be.
+    pub fn interval_payment(&self) -> Payment {
+        match self.setup.plans.on_payment {
+            true => self.invoices[&Invoice::Interval(self.intervals)],
+            false => Payment::Confirmed,
+        }
+    }
+
+    fn allocate(&mut self, slot: usize, amount: Cents) {
+        let payment = self.interval_payment();
+        if amount == 0 || payment == Payment::Cancelled {
+            return;
+        }
+        let holder = self.slot(slot).holder;
+        self.wallet(holder).allowance += amount;
+        self.add(Grant {
+            expiry: Some(self.current().period.1),
+            invoice: (payment == Payment::Awaited).then_some(Invoice::Interval(self.intervals)),
+            slot: Some(slot),
+            ..self.draft(holder, amount, Origin::Allowance)
+        });
+    }
+
+    /// Closes the period if it ends now. Returns whether another follows.
+    pub(super) fn end_period(&mut self) -> bool {
+        let now = self.now;
+        let Some(subscription) = self.subscription.as_mut().filter(|s| s.period.1 == now) else {
+            return false;
+        };
+        subscription.index += 1;
+        if subscription.index % self.setup.plans.parts == 0 {
+            match subscription.next.take() {
+                Some(Next::Change(terms)) => subscription.terms = terms,
+                Some(Next::Cancel) => {
+                    self.end_subscription();
+                    return false;
+                }
+                None => {}
+            }
+        }
+        self.roll_over();
+        true
+    }
+
+    pub(super) fn unsubscribe(&mut self, at_period_end: bool) -> Result<(), Refusal> {
+        self.live()?.next = Some(Next::Cancel);
+        if !at_period_end {
+            self.end_subscription();
+        }
+        Ok(())
+    }
+
+    fn end_subscription(&mut self) {
+        for seat in self.wallets.keys().copied().collect::<Vec<_>>() {
+            if self.wallets[seat].cycle.is_some() {
+                self.end_cycle(seat);
+            }
+        }
+        self.subscription = None;
+        for grant in &mut self.grants {
+            grant.slot = None;
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! What is left of an allowance when it ends.
+
+use crate::model::{Grant, Life, Model, Origin, command::Cents};
+
+impl Model {
+    /// Fresh leftovers have first call on the caps, as one sum. Then come those that rolled before.
+    pub(super) fn roll_over(&mut self) {
+        let (now, index) = (self.now, self.current().index);
+        for slot in 0..self.current().slots.len() {
+            let ending = self.grant_ids(|grant| {
+                let ends = grant.life == Life::Live && grant.expiry == Some(now);
+                ends && grant.slot == Some(slot) && grant.origin != Origin::Trial
+            });
+            let mut lots: Vec<(usize, Cents)> = Vec::new();
+            for id in ending {
+                self.grants[id].missed = Some(index);
+                let left = self.close(id, Life::Expired);
+                let count = self.grants[id].roll_count();
+                let alike = |lot: &&mut (usize, Cents)| self.grants[lot.0].roll_count() == count;
+                match lots.iter_mut().find(alike) {
+                    Some(lot) => lot.1 += left,
+                    None => lots.push((id, left)),
+                }
+            }
+            lots.sort_by_key(|&(id, _)| self.grants[id].roll_count());
+            for (id, left) in lots {
+                self.roll(id, left);
+            }
+        }
+    }
+
+    /// Rolls over credits of an ended grant, as far as the terms allow. The rest expires.
+    pub(in crate::model) fn roll(&mut self, id: usize, credits: Cents) {
+        let Grant {
+            seat, slot, missed, ..
+        } = self.grants[id];
+        let count = self.grants[id].roll_count() + 1;
+        let terms = self.setup.plans.rollover.filter(|t| count <= t.max_count);
+        self.wallet(seat).expired += credits;
+        let (Some(terms), Some(slot), Some(boundary)) = (terms, slot, missed) else {
+            return;
+        };
+        let before = self.slot(slot).rolled.get(&boundary).copied().unwrap_or(0);
+        let caps = [
+            terms.max_amount.map(|most| most - before),
+            terms.max_balance.map(|most| most - self.rolled_pool(slot)),
+        ];
+        let share = credits * terms.percent / 100;
+        let rolled = caps.into_iter().flatten().fold(share, Cents::min);
+        if rolled <= 0 {
+            return;
+        }
+        self.wallet(seat).expired -= rolled;
+        self.slot(slot).rolled.insert(boundary, before + rolled);
+        let end = boundary + terms.periods;
+        self.add(Grant {
+            start: self.boundary(boundary),
+            expiry: Some(self.boundary(end)),
+            slot: Some(slot),
+            ..self.draft(seat, rolled, Origin::Rolled { count })
+        });
+        // Credits that were held for long have missed the end of their rollover too.
+        if end <= self.current().index {
+            let id = self.grants.len() - 1;
+            self.grants[id].missed = Some(end);
+            self.close(id, Life::Expired);
+            self.roll(id, rolled);
+        }
+    }
+
+    /// The slot's rolled credits that are available or held.
+    fn rolled_pool(&self, slot: usize) -> Cents {
+        let rolled = |g: &Grant| g.slot == Some(slot) && g.life == Life::Live && g.roll_count() > 0;
+        let holds = self.open_holds(|_| true);
+        let shares = holds.iter().flat_map(|&id| &self.holds[id].shares);
+        let held = shares.filter(|(id, _)| rolled(&self.grants[*id]));
+        self.left(rolled) + held.map(|(_, share)| share).sum::<Cents>()
+    }
+}

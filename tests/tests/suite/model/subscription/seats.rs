@@ -1,0 +1,49 @@
+//! A seat's credits follow its slot from holder to holder.
+
+use super::VACANT;
+use crate::model::{
+    Grant, Life, Model,
+    command::{Refusal, Seat},
+};
+
+impl Model {
+    pub(in crate::model) fn assign(
+        &mut self,
+        seat: Seat,
+        replaces: Option<Seat>,
+    ) -> Result<(), Refusal> {
+        let slots = &self.live()?.slots;
+        let from = replaces.unwrap_or(VACANT);
+        let slot = slots.iter().position(|slot| slot.holder == from);
+        let mut reasons = Refusal::new();
+        if slots.iter().any(|slot| slot.holder == seat) {
+            reasons.push("SEAT_ALREADY_ASSIGNED");
+        }
+        if slot.is_none() {
+            reasons.push(replaces.map_or("NO_VACANT_SEAT", |_| "SEAT_NOT_FOUND"));
+        }
+        let slot = slot.filter(|_| reasons.is_empty()).ok_or(reasons)?;
+        self.hand_on(slot, seat);
+        Ok(())
+    }
+
+    pub(in crate::model) fn unassign(&mut self, seat: Seat) -> Result<(), Refusal> {
+        let slots = &self.live()?.slots;
+        let slot = slots.iter().position(|slot| slot.holder == seat);
+        self.hand_on(slot.ok_or(vec!["SEAT_NOT_FOUND"])?, VACANT);
+        Ok(())
+    }
+
+    fn hand_on(&mut self, slot: usize, seat: Seat) {
+        self.slot(slot).holder = seat;
+        self.join(seat);
+        for id in self.grant_ids(|grant| grant.slot == Some(slot) && grant.life == Life::Live) {
+            let moved = Grant {
+                seat,
+                ..self.grants[id].clone()
+            };
+            self.close(id, Life::Transferred);
+            self.grants.push(moved);
+        }
+    }
+}
