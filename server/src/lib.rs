@@ -1,1 +1,4 @@
-
+pub mod clock;
+pub mod domain;
+pub mod engine;
+pub mod store;

@@ -1,0 +1,96 @@
+//! Work over many customers, in pages that live traffic can get between.
+
+use super::{Engine, Task};
+use crate::{
+    domain::{
+        command::Command,
+        ids::{CurrencyKey, Customer, TenantId},
+        refusal::{Reason, Refusal},
+        time::Time,
+    },
+    store::RecordFilter,
+};
+
+/// A live call waits behind at most this many background customers.
+const PAGE: usize = 200;
+
+impl Engine {
+    /// Catches up the customers that are due by `now`, in one sandbox or else in all real-time
+    /// tenants. `on_page` gets the oldest due time of each page.
+    pub async fn sweep_due(
+        &self,
+        sandbox: Option<&TenantId>,
+        now: Time,
+        mut on_page: impl FnMut(Time),
+    ) -> Result<(), Refusal> {
+        let mut after = None;
+        loop {
+            let mut page = self
+                .store()
+                .reader()
+                .await?
+                .due_customers(sandbox, now, after.as_ref(), PAGE)
+                .await?;
+            page.first().inspect(|oldest| on_page(oldest.due));
+            self.run_page(
+                page.iter()
+                    .map(|due| Task::new(due.customer.clone(), Vec::new()))
+                    .collect(),
+            )
+            .await?;
+            if page.len() < PAGE {
+                return Ok(());
+            }
+            after = page.pop();
+        }
+    }
+
+    /// Judges each wallet of a currency for a top-up, as no debit may come to do it.
+    pub async fn review_top_ups(
+        &self,
+        tenant: &TenantId,
+        currency: CurrencyKey,
+    ) -> Result<(), Refusal> {
+        let (filter, mut after) = (
+            RecordFilter {
+                currency: Some(currency),
+                ..RecordFilter::default()
+            },
+            None,
+        );
+        loop {
+            let mut page = self
+                .store()
+                .reader()
+                .await?
+                .wallet_keys(tenant, &filter, after.as_ref(), PAGE)
+                .await?;
+            let tasks = page.iter().cloned().map(|(id, wallet)| {
+                Task::new(
+                    Customer {
+                        tenant: tenant.clone(),
+                        id,
+                    },
+                    vec![Command::ReviewTopUp(wallet)],
+                )
+            });
+            self.run_page(tasks.collect()).await?;
+            if page.len() < PAGE {
+                return Ok(());
+            }
+            after = page.pop();
+        }
+    }
+
+    /// A customer that fails on a bug is in the log, and must not hold up the rest.
+    async fn run_page(&self, tasks: Vec<Task>) -> Result<(), Refusal> {
+        let mut failures = self
+            .run_all(tasks)
+            .await?
+            .into_iter()
+            .filter_map(Result::err);
+        failures
+            .find(|refusal| refusal.reason != Reason::Internal)
+            .map_or(Ok(()), Err)
+    }
+}

@@ -1,0 +1,214 @@
+//! A connection or a transaction, on either database.
+
+use std::fmt::Write;
+
+use sqlx::{
+    AssertSqlSafe, PgConnection, Postgres, Sqlite, SqliteConnection, Transaction,
+    pool::PoolConnection,
+};
+
+use super::{
+    Pools, Result, Store, postgres, sqlite,
+    value::{Row, Value},
+};
+
+/// Dropping a transaction rolls it back.
+pub struct Session {
+    link: Link,
+    /// One statement may see different shards at different moments.
+    pub(super) sharded: bool,
+}
+
+enum Link {
+    Sqlite(PoolConnection<Sqlite>),
+    SqliteTransaction(Transaction<'static, Sqlite>),
+    Postgres(PoolConnection<Postgres>),
+    PostgresTransaction(Transaction<'static, Postgres>),
+}
+
+pub(super) enum Connection<'a> {
+    Sqlite(&'a mut SqliteConnection),
+    Postgres(&'a mut PgConnection),
+}
+
+impl Store {
+    fn session(&self, link: Link) -> Session {
+        Session {
+            link,
+            sharded: matches!(self.0, Pools::Postgres { sharded: true, .. }),
+        }
+    }
+
+    /// A connection for queries.
+    pub async fn reader(&self) -> Result<Session> {
+        Ok(self.session(match &self.0 {
+            Pools::Sqlite { readers, .. } => Link::Sqlite(readers.acquire().await?),
+            Pools::Postgres { queries, .. } => Link::Postgres(queries.acquire().await?),
+        }))
+    }
+
+    /// A transaction that can write. On SQLite it is the only one, so keep it short.
+    pub async fn transaction(&self) -> Result<Session> {
+        Ok(self.session(match &self.0 {
+            // A deferred transaction would fail at its first write if another process had written.
+            Pools::Sqlite { writer, .. } => {
+                Link::SqliteTransaction(writer.begin_with("BEGIN IMMEDIATE").await?)
+            }
+            Pools::Postgres { queries, .. } => Link::PostgresTransaction(queries.begin().await?),
+        }))
+    }
+
+    /// A session for [`Session::load`] alone.
+    pub async fn batch_reader(&self) -> Result<Session> {
+        match &self.0 {
+            Pools::Postgres { batches, .. } => {
+                Ok(self.session(Link::Postgres(batches.acquire().await?)))
+            }
+            Pools::Sqlite { .. } => self.reader().await,
+        }
+    }
+
+    /// A session to load and write a batch. Postgres needs a transaction only for [`Session::lock`]:
+    /// without one, the write is a single statement that commits by itself.
+    pub async fn batch_writer(&self, locking: bool) -> Result<Session> {
+        match &self.0 {
+            Pools::Postgres { batches, .. } if locking => {
+                Ok(self.session(Link::PostgresTransaction(batches.begin().await?)))
+            }
+            Pools::Postgres { .. } => self.batch_reader().await,
+            Pools::Sqlite { .. } => self.transaction().await,
+        }
+    }
+}
+
+/// Statements are built from constants alone. Whatever comes from a user is a parameter, written
+/// `$1`, `$2` and so on for both databases.
+impl Session {
+    pub(super) fn connection(&mut self) -> Connection<'_> {
+        match &mut self.link {
+            Link::Sqlite(connection) => Connection::Sqlite(connection),
+            Link::SqliteTransaction(transaction) => Connection::Sqlite(transaction),
+            Link::Postgres(connection) => Connection::Postgres(connection),
+            Link::PostgresTransaction(transaction) => Connection::Postgres(transaction),
+        }
+    }
+
+    pub(super) async fn fetch(&mut self, sql: &str, values: Vec<Value<'_>>) -> Result<Vec<Row>> {
+        let sql = AssertSqlSafe(sql);
+        Ok(match self.connection() {
+            Connection::Sqlite(connection) => sqlx::query_with(sql, sqlite::arguments(&values)?)
+                .fetch_all(connection)
+                .await?
+                .into_iter()
+                .map(Row::Sqlite)
+                .collect(),
+            Connection::Postgres(connection) => {
+                sqlx::query_with(sql, postgres::arguments(&values)?)
+                    .fetch_all(connection)
+                    .await?
+                    .into_iter()
+                    .map(Row::Postgres)
+                    .collect()
+            }
+        })
+    }
+
+    /// Returns how many rows changed.
+    pub(super) async fn execute(&mut self, sql: &str, values: Vec<Value<'_>>) -> Result<u64> {
+        let sql = AssertSqlSafe(sql);
+        Ok(match self.connection() {
+            Connection::Sqlite(connection) => sqlx::query_with(sql, sqlite::arguments(&values)?)
+                .execute(connection)
+                .await?
+                .rows_affected(),
+            Connection::Postgres(connection) => {
+                sqlx::query_with(sql, postgres::arguments(&values)?)
+                    .execute(connection)
+                    .await?
+                    .rows_affected()
+            }
+        })
+    }
+
+    /// Runs several statements without parameters.
+    pub(super) async fn script(&mut self, sql: &'static str) -> Result<()> {
+        match self.connection() {
+            Connection::Sqlite(connection) => drop(sqlx::raw_sql(sql).execute(connection).await?),
+            Connection::Postgres(connection) => drop(sqlx::raw_sql(sql).execute(connection).await?),
+        }
+        Ok(())
+    }
+
+    /// Returns once what was written is durable.
+    pub async fn commit(self) -> Result<()> {
+        match self.link {
+            Link::SqliteTransaction(transaction) => transaction.commit().await?,
+            Link::PostgresTransaction(transaction) => transaction.commit().await?,
+            Link::Sqlite(_) | Link::Postgres(_) => {}
+        }
+        Ok(())
+    }
+}
+
+/// A query with optional conditions.
+pub(super) struct Select<'a> {
+    sql: String,
+    values: Vec<Value<'a>>,
+    has_condition: bool,
+}
+
+impl<'a> Select<'a> {
+    pub fn new(columns: &str, table: &str) -> Self {
+        Self {
+            sql: format!("SELECT {columns} FROM {table}"),
+            values: Vec::new(),
+            has_condition: false,
+        }
+    }
+
+    /// Adds a condition in which each `?` stands for the next value.
+    pub fn and(mut self, condition: &str, values: Vec<Value<'a>>) -> Self {
+        self.sql.push_str(if self.has_condition {
+            " AND "
+        } else {
+            " WHERE "
+        });
+        self.has_condition = true;
+        for (index, piece) in condition.split('?').enumerate() {
+            if index > 0 {
+                let _ = write!(self.sql, "${}", self.values.len() + index);
+            }
+            self.sql.push_str(piece);
+        }
+        self.values.extend(values);
+        self
+    }
+
+    /// Adds a condition with one value, if there is one.
+    pub fn and_some(self, condition: &str, value: Option<impl Into<Value<'a>>>) -> Self {
+        self.and_all(condition, value.map(|value| vec![value.into()]))
+    }
+
+    pub fn and_all(self, condition: &str, values: Option<Vec<Value<'a>>>) -> Self {
+        match values {
+            Some(values) => self.and(condition, values),
+            None => self,
+        }
+    }
+
+    pub async fn fetch(
+        mut self,
+        session: &mut Session,
+        order: &str,
+        limit: usize,
+    ) -> Result<Vec<Row>> {
+        self.values
+            .push(i64::try_from(limit).unwrap_or(i64::MAX).into());
+        session
+            .fetch(
+                &format!("{} ORDER BY {order} LIMIT ${}", self.sql, self.values.len()),
+                self.values,
+            )
+            .await
+    }
+}
