@@ -1,4 +1,12 @@
-pub mod clock;
-pub mod domain;
-pub mod engine;
-pub mod store;
+//! The creditd server. Programs use the `creditd-client` crate: this library is the binary's inside,
+//! and may change in any release.
+//!
+//! Calls point one way: `cli`, `grpc` and `workers` → `engine` → `store` → `domain`.
+
+pub mod cli;
+mod clock;
+mod domain;
+mod engine;
+mod grpc;
+mod store;
+mod workers;

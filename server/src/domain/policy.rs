@@ -202,6 +202,13 @@ impl Policy {
         Ok(())
     }
 
+    /// A policy of the chosen sections alone.
+    pub fn only(&self, sections: &[Section]) -> Self {
+        let mut policy = Self::default();
+        policy.replace(sections, self);
+        policy
+    }
+
     /// Takes the chosen sections from `other`.
     pub fn replace(&mut self, sections: &[Section], other: &Self) {
         for section in sections {

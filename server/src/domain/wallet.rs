@@ -119,6 +119,16 @@ pub struct NewWallet {
     pub record_payment: bool,
 }
 
+impl NewWallet {
+    pub fn check(&self, currency: &Currency) -> Result<(), Refusal> {
+        currency.check("initial_amount", self.initial_amount)?;
+        self.policy
+            .as_ref()
+            .map_or(Ok(()), |policy| policy.check(currency))
+            .map_err(|refusal| refusal.within("policy"))
+    }
+}
+
 impl Period {
     fn month(now: Time, since: Sequence) -> Self {
         let span = Zone::UTC.window(IntervalUnit::Month, now);
@@ -327,18 +337,13 @@ impl Txn<'_> {
 
     pub(super) fn create_wallet(&mut self, new: &NewWallet) -> Step<()> {
         let currency = self.currency(&new.key.currency)?;
-        currency.check("initial_amount", new.initial_amount)?;
+        new.check(currency)?;
         if self.peek::<Wallet>(new.key.clone())?.is_none() {
             currency.check_issuable()?;
         }
         let mut wallet = self.wallet_or_new(&new.key)?;
         wallet.active = true;
-        if let Some(policy) = &new.policy {
-            policy
-                .check(currency)
-                .map_err(|refusal| refusal.within("policy"))?;
-            wallet.policy = Some(policy.clone());
-        }
+        wallet.policy = new.policy.clone().or(wallet.policy);
         if new.initial_amount.is_positive() && !wallet.had_initial_amount {
             wallet.had_initial_amount = true;
             self.grant_into(

@@ -152,6 +152,7 @@ impl Engine {
     }
 
     /// Changes whenever this process has committed something.
+    #[expect(dead_code, reason = "nothing relays the outbox yet")]
     pub fn commits(&self) -> watch::Receiver<()> {
         self.shared.commits.subscribe()
     }
@@ -204,7 +205,7 @@ impl Engine {
         Ok(answers)
     }
 
-    async fn run_task(&self, task: Task) -> Result<Answer, Refusal> {
+    pub async fn run_task(&self, task: Task) -> Result<Answer, Refusal> {
         self.run_all(vec![task])
             .await?
             .pop()

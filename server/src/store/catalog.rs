@@ -88,6 +88,19 @@ impl Session {
             .collect()
     }
 
+    /// Each sandbox with its clock.
+    pub async fn sandboxes(&mut self) -> Result<Vec<(TenantId, Time)>> {
+        let rows = self
+            .fetch(
+                "SELECT id, test_time FROM tenants WHERE test_time IS NOT NULL",
+                Vec::new(),
+            )
+            .await?;
+        rows.iter()
+            .map(|row| Ok((row.id(0)?, row.time(1)?)))
+            .collect()
+    }
+
     /// Adds the versions that `catalog` does not have yet.
     pub async fn extend_catalog(&mut self, tenant: &TenantId, catalog: &mut Catalog) -> Result<()> {
         let sql = "SELECT revision, start_time, state FROM catalog WHERE tenant = $1 AND revision > $2 ORDER BY revision";

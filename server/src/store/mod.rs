@@ -21,10 +21,10 @@ use sqlx::{PgPool, SqlitePool};
 
 pub use self::{
     catalog::Tenant,
-    commit::{Bulletin, Draft},
+    commit::Draft,
     entries::{EntryCursor, EntryFilter},
     error::{Error, OpenError},
-    lists::{DueCursor, EventFilter, Listed, RecordFilter},
+    lists::{EventFilter, Listed, RecordFilter},
     load::{Loaded, Seal, Wants},
     session::Session,
 };

@@ -133,8 +133,8 @@ impl Session {
     /// Runs several statements without parameters.
     pub(super) async fn script(&mut self, sql: &'static str) -> Result<()> {
         match self.connection() {
-            Connection::Sqlite(connection) => drop(sqlx::raw_sql(sql).execute(connection).await?),
-            Connection::Postgres(connection) => drop(sqlx::raw_sql(sql).execute(connection).await?),
+            Connection::Sqlite(connection) => _ = sqlx::raw_sql(sql).execute(connection).await?,
+            Connection::Postgres(connection) => _ = sqlx::raw_sql(sql).execute(connection).await?,
         }
         Ok(())
     }

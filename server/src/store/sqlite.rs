@@ -12,7 +12,7 @@ use super::{
     commit::Batch,
     load::Lookup,
     migrate,
-    value::{Row, Value, values},
+    value::{Row, Value},
 };
 
 const BUSY_TIMEOUT: Duration = Duration::from_secs(10);
@@ -32,7 +32,7 @@ pub(super) async fn open(url: &str, setup: Setup) -> Result<Store, OpenError> {
     }
     match setup {
         Setup::Migrate => create_private(options.get_filename())?,
-        Setup::Refuse => drop(std::fs::metadata(options.get_filename())?),
+        Setup::Refuse => _ = std::fs::metadata(options.get_filename())?,
     }
     let options = options
         .disable_statement_logging()
@@ -205,7 +205,12 @@ pub(super) async fn write(connection: &mut SqliteConnection, batch: &Batch<'_>) 
         }
     }
     for (tenant, bulletins) in batch.bulletins_by_tenant() {
-        let row = arguments(&values![batch.stamp, batch.nonce, tenant, bulletins])?;
+        let row = arguments(&[
+            batch.stamp.into(),
+            batch.nonce.into(),
+            tenant.into(),
+            bulletins.into(),
+        ])?;
         sqlx::query_with(
             "INSERT INTO outbox (stamp, nonce, tenant, bulletins) VALUES (?, ?, ?, ?)",
             row,

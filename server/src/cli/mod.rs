@@ -1,0 +1,46 @@
+//! The command line: one file per command.
+
+mod database;
+mod migrate;
+mod serve;
+mod verify;
+
+use std::process::ExitCode;
+
+/// Prepaid credits for AI, API and SaaS products, over gRPC.
+#[derive(Debug, clap::Parser)]
+#[command(name = "creditd", version)]
+pub struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum Command {
+    /// Migrates the database and serves gRPC
+    Serve(serve::Serve),
+    /// Creates the database, or brings it up to this version's format
+    Migrate(migrate::Migrate),
+    /// Replays every ledger, and exits 1 if one does not match its wallets
+    Verify(verify::Verify),
+}
+
+impl Cli {
+    pub async fn run(self) -> ExitCode {
+        let outcome = match self.command {
+            Command::Serve(serve) => serve.run().await,
+            Command::Migrate(migrate) => migrate.run().await,
+            Command::Verify(verify) => verify.run().await,
+        };
+        match outcome {
+            Ok(()) => ExitCode::SUCCESS,
+            Err(error) => {
+                eprintln!(
+                    "error: {}",
+                    format!("{error:#}").replace(char::is_control, " ")
+                );
+                ExitCode::FAILURE
+            }
+        }
+    }
+}

@@ -1,0 +1,3 @@
+//! What the server does without being asked. Any number of replicas may run these at once.
+
+pub mod due;
