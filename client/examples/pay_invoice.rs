@@ -33,7 +33,7 @@ async fn main() -> sandbox::Outcome {
             .request_id(invoice);
         let due = client.create_hold(issue).await?.uncovered;
         println!(
-            "{invoice}: {} from credit, {due} due",
+            "{invoice}: {:.2} from credit, {due} due",
             Decimal::from(total) - due
         );
 

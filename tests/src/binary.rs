@@ -12,9 +12,18 @@ use crate::process::{Outcome, Process};
 
 /// The `creditd` under test: `CREDITD_TEST_BINARY`, or else a fresh build of this workspace.
 pub fn binary() -> &'static Path {
+    fn built() -> PathBuf {
+        build(&["--bin", "creditd"]).join("creditd")
+    }
     static BINARY: LazyLock<PathBuf> =
-        LazyLock::new(|| env::var_os("CREDITD_TEST_BINARY").map_or_else(build, PathBuf::from));
+        LazyLock::new(|| env::var_os("CREDITD_TEST_BINARY").map_or_else(built, PathBuf::from));
     &BINARY
+}
+
+/// A fresh build of one of the client's examples.
+pub fn example(name: &str) -> PathBuf {
+    static PROFILE_DIR: LazyLock<PathBuf> = LazyLock::new(|| build(&["--examples"]));
+    PROFILE_DIR.join("examples").join(name)
 }
 
 /// A command that runs `creditd` with none of the caller's own `CREDITD_*` settings.
@@ -41,8 +50,9 @@ fn remove_variables(command: &mut Command, prefixes: &[&str]) {
     }
 }
 
-/// Cargo builds a package's binaries only for that package's own tests, so ask it for this one.
-fn build() -> PathBuf {
+/// Cargo builds a package's binaries only for that package's own tests, so ask it for these.
+/// Returns the directory of the profile.
+fn build(targets: &[&str]) -> PathBuf {
     let this = env::current_exe().expect("the path of the running executable");
     let profile_dir = this.ancestors().nth(2).expect("target/PROFILE/deps");
     let profile = match profile_dir.file_name().and_then(OsStr::to_str) {
@@ -52,7 +62,8 @@ fn build() -> PathBuf {
     let mut cargo = Command::new(env!("CARGO"));
     cargo
         .current_dir(env!("CARGO_MANIFEST_DIR"))
-        .args(["build", "--workspace", "--bin", "creditd"])
+        .args(["build", "--workspace"])
+        .args(targets)
         .args(["--profile", profile, "--target-dir"])
         .arg(profile_dir.parent().expect("the target directory"))
         .args(own_target(&this).into_iter().flatten());
@@ -61,10 +72,10 @@ fn build() -> PathBuf {
     let output = cargo.output().expect("cargo starts");
     assert!(
         output.status.success(),
-        "cannot build creditd:\n{}",
+        "cannot build {targets:?}:\n{}",
         String::from_utf8_lossy(&output.stderr)
     );
-    profile_dir.join("creditd")
+    profile_dir.to_owned()
 }
 
 /// Selects the running test or benchmark. With one selected, Cargo resolves features as it just

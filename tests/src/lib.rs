@@ -18,7 +18,7 @@ mod server;
 mod values;
 mod wait;
 
-pub use binary::{binary, creditd, run};
+pub use binary::{binary, creditd, example, run};
 pub use database::{Database, postgres_url};
 pub use ledger::{check_balance, check_entries, check_ledger, check_tenant};
 pub use process::{Outcome, Process};

@@ -2,6 +2,7 @@
 
 mod database;
 mod migrate;
+mod remote;
 mod serve;
 mod verify;
 
@@ -23,6 +24,8 @@ enum Command {
     Migrate(migrate::Migrate),
     /// Replays every ledger, and exits 1 if one does not match its wallets
     Verify(verify::Verify),
+    #[command(flatten)]
+    Remote(Box<remote::Command>),
 }
 
 impl Cli {
@@ -31,6 +34,7 @@ impl Cli {
             Command::Serve(serve) => serve.run().await,
             Command::Migrate(migrate) => migrate.run().await,
             Command::Verify(verify) => verify.run().await,
+            Command::Remote(command) => return command.run::<Self>().await,
         };
         match outcome {
             Ok(()) => ExitCode::SUCCESS,

@@ -1,0 +1,162 @@
+//! The commands that only read.
+
+use creditd_client::{
+    AdvanceClockRequest, Benefit, CreateSubscriptionRequest, DebitRequest, Event,
+    GrantCreditsRequest, IngestEventsRequest, Interval, Meter, Money, Plan, Price,
+};
+use creditd_tests::{at, run};
+use serde_json::json;
+use tokio::net::TcpSocket;
+
+use super::Operator;
+
+/// 100 credits for $10 on 10 March, of which 30 are spent on 2 April.
+async fn with_history() -> Operator {
+    let operator = Operator::new().await;
+    let client = &operator.client;
+    let grant = GrantCreditsRequest::new()
+        .customer_id("acme")
+        .currency("api")
+        .amount(100);
+    client
+        .grant_credits(
+            grant
+                .cost(Money::of(10, "USD"))
+                .description("pack\u{1b}[2J"),
+        )
+        .await
+        .unwrap();
+    client
+        .advance_clock(AdvanceClockRequest::new().time(at("2026-04-02")))
+        .await
+        .unwrap();
+    let debit = DebitRequest::new()
+        .customer_id("acme")
+        .currency("api")
+        .amount(30);
+    client.debit(debit).await.unwrap();
+    operator
+}
+
+#[tokio::test]
+async fn currencies_and_balances() {
+    let operator = with_history().await;
+    assert_eq!(
+        operator.table("currencies").await,
+        ["KEY NAME DECIMALS", "api API credits 2"]
+    );
+    assert_eq!(
+        operator.table("balance acme").await,
+        [
+            "CURRENCY AVAILABLE RESERVED USED EXPIRED TOTAL SPENDABLE",
+            "api 70.00 0.00 30.00 0.00 100.00 70.00",
+        ]
+    );
+    let past = operator.json("balance acme --at 2026-04-01").await;
+    assert_eq!(past[0]["balance"]["available"], "100.00");
+    assert_eq!(operator.json("balance stranger").await, json!([]));
+}
+
+#[tokio::test]
+async fn the_ledger_has_a_running_balance_and_safe_text() {
+    let operator = with_history().await;
+    assert_eq!(
+        operator.table("ledger acme").await,
+        [
+            "SEQ TIME CURRENCY TYPE AMOUNT CHANGE AVAILABLE DESCRIPTION",
+            r"1 2026-03-10T00:00:00Z api grant 100.00 +100.00 100.00 pack\u{1b}[2J",
+            "2 2026-04-02T00:00:00Z api debit 30.00 -30.00 70.00",
+        ]
+    );
+    for filter in [
+        "--type debit",
+        "--from 2026-04-02",
+        "--newest-first --limit 1",
+    ] {
+        let entries = operator.json(&format!("ledger acme {filter}")).await;
+        assert_eq!(entries.as_array().unwrap().len(), 1, "{filter}");
+        assert_eq!(entries[0]["type"], "ENTRY_TYPE_DEBIT", "{filter}");
+    }
+    let grants = operator.table("grants acme --state active").await;
+    assert!(
+        grants[1].contains(" api active manual 100.00 70.00 25 2026-03-10T00:00:00Z "),
+        "{grants:?}"
+    );
+}
+
+#[tokio::test]
+async fn the_report_shows_credits_and_revenue() {
+    assert_eq!(
+        with_history().await.table("report").await,
+        [
+            "CURRENCY FROM OPENING GRANTED USED EXPIRED REMOVED CLOSING",
+            "api 2026-03-01 0.00 100.00 0.00 0.00 0.00 100.00",
+            "api 2026-04-01 100.00 0.00 30.00 0.00 0.00 70.00",
+            "",
+            "CURRENCY FROM MONEY OPENING DEFERRED ADDED RECOGNIZED LAPSED REMOVED CLOSING DEFERRED",
+            "api 2026-03-01 USD 0.00 10.00 0.00 0.00 0.00 10.00",
+            "api 2026-04-01 USD 10.00 0.00 3.00 0.00 0.00 7.00",
+        ]
+    );
+}
+
+#[tokio::test]
+async fn subscriptions_and_usage() {
+    let operator = Operator::new().await;
+    let client = &operator.client;
+    let plan = Plan::new().key("pro").interval(Interval::months(1));
+    client
+        .create_plan(plan.benefits([Benefit::new().currency("api").amount(50)]))
+        .await
+        .unwrap();
+    client
+        .create_subscription(
+            CreateSubscriptionRequest::new()
+                .customer_id("acme")
+                .plan("pro"),
+        )
+        .await
+        .unwrap();
+    let price = Price::new().currency("api").credits(2);
+    client
+        .create_meter(Meter::new().key("calls").event_name("call").price(price))
+        .await
+        .unwrap();
+    let event = Event::new().id("1").customer_id("acme").name("call");
+    client
+        .ingest_events(IngestEventsRequest::new().events([event]))
+        .await
+        .unwrap();
+
+    let period = "2026-03-10T00:00:00Z 2026-04-10T00:00:00Z";
+    let subscriptions = operator.table("subscriptions").await;
+    assert!(
+        subscriptions[1].ends_with(&format!(" acme pro active 1 0 {period}")),
+        "{subscriptions:?}"
+    );
+    assert_eq!(
+        operator.table("usage acme").await[1],
+        format!("calls api 1 0 2.00 {period}")
+    );
+}
+
+#[tokio::test]
+async fn health_tells_a_live_server_from_none() {
+    let operator = Operator::new().await;
+    assert_eq!(operator.text("health").await, "SERVING\n");
+
+    // Bound, so that nobody else has the port, but not listening.
+    let closed = TcpSocket::new_v4().unwrap();
+    closed.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+    let address = closed.local_addr().unwrap().to_string();
+    let message = operator
+        .failure(&format!("health --server {address}"), 5)
+        .await;
+    assert!(message.contains(&address), "{message}");
+}
+
+#[tokio::test]
+async fn completions_cover_the_whole_command_line() {
+    let script = run(["completions", "bash"]).await.success();
+    assert!(script.contains("--decimal-mark") && script.contains("--database"));
+}
