@@ -1,0 +1,74 @@
+//! Drives the release binary over gRPC, beside the SQL that a team would write by hand.
+//!
+//! `cargo bench` runs everything. `cargo bench -- --help` tells how to run a part.
+
+mod baseline;
+mod drive;
+mod growth;
+mod rig;
+mod speed;
+
+use std::time::Duration;
+
+use clap::{Parser, ValueEnum};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+enum Kind {
+    Postgres,
+    Sqlite,
+}
+
+#[derive(Debug, Parser)]
+struct Options {
+    /// Runs only the measurements whose name contains one of these words
+    words: Vec<String>,
+    /// Runs only on this database
+    #[arg(long)]
+    database: Option<Kind>,
+    /// Figures are medians of this many rounds
+    #[arg(long, default_value_t = 3)]
+    rounds: usize,
+    /// The length of a round
+    #[arg(long, default_value_t = 4)]
+    seconds: u64,
+    /// Cargo passes this
+    #[arg(long, hide = true)]
+    bench: bool,
+}
+
+pub struct Bench {
+    options: Options,
+    postgres_url: String,
+}
+
+impl Bench {
+    fn wants(&self, name: &str) -> bool {
+        self.options.words.is_empty() || self.options.words.iter().any(|word| name.contains(word))
+    }
+
+    fn kinds(&self) -> impl Iterator<Item = Kind> {
+        [Kind::Postgres, Kind::Sqlite]
+            .into_iter()
+            .filter(|&kind| self.options.database.is_none_or(|only| only == kind))
+    }
+
+    fn round(&self) -> Duration {
+        Duration::from_secs(self.options.seconds)
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+// One thread, to leave the other cores to the server and the database.
+#[tokio::main(flavor = "current_thread")]
+async fn main() {
+    let options = Options::parse();
+    let postgres_url = creditd_tests::postgres_url().expect("CREDITD_TEST_DATABASE_URL");
+    let bench = Bench {
+        options,
+        postgres_url,
+    };
+    speed::run(&bench).await;
+    growth::run(&bench).await;
+}
