@@ -85,6 +85,6 @@ impl Model {
         if renews {
             self.begin_period();
         }
-        self.top_up();
+        self.finish();
     }
 }

@@ -21,7 +21,9 @@ pub struct Grant {
     pub expiry: Option<Time>,
     pub invoice: Option<Invoice>,
     pub only_for: Option<Meter>,
-    /// The slot of the live subscription that it belongs to.
+    /// Held credits that a decrease takes if they are released.
+    pub owed: Cents,
+    /// The subscription's slot that it belongs to.
     pub slot: Option<usize>,
     /// The boundary at which it would have rolled over, once that has passed.
     pub missed: Option<i64>,
@@ -74,6 +76,7 @@ impl Model {
             expiry: None,
             invoice: None,
             only_for: None,
+            owed: 0,
             slot: None,
             missed: None,
         }
@@ -94,12 +97,15 @@ impl Model {
         let grant = &mut self.grants[id];
         grant.life = Life::Live;
         grant.expiry = grant.expiry.or(by_policy);
-        let (seat, origin) = (grant.seat, grant.origin);
-        let terms = self.overage_terms(seat);
-        match origin {
-            Origin::Refund | Origin::Rolled { .. } => {}
-            Origin::TopUp => self.repay(id, true),
-            _ => self.repay(id, terms.is_some_and(|terms| terms.repay_on_grant)),
+        let grant = self.grants[id].clone();
+        if grant
+            .slot
+            .is_some_and(|slot| self.is_allowance(&grant, slot))
+        {
+            self.wallet(grant.seat).allowance += grant.amount;
+        }
+        if !matches!(grant.origin, Origin::Refund | Origin::Rolled { .. }) {
+            self.arrivals.push(id);
         }
     }
 
@@ -113,7 +119,7 @@ impl Model {
                 _ => now + (expiry - grant.start),
             });
         }
-        grant.start = now;
+
         self.start(id);
     }
 
@@ -158,7 +164,7 @@ impl Model {
         grant.amount = amount;
         grant.left += rise;
         if grant.life == Life::Live && rise > 0 {
-            self.repay_up_to(id, rise, true);
+            self.repay(id, rise, true);
         }
         Ok(())
     }

@@ -42,6 +42,15 @@ impl Model {
         ids.filter(|&id| wanted(&self.holds[id])).collect()
     }
 
+    /// How much of a grant is in open holds.
+    pub(super) fn held(&self, grant: usize) -> Cents {
+        let open = self.holds.iter().filter(|hold| hold.end.is_none());
+        let shares = open
+            .flat_map(|hold| &hold.shares)
+            .filter(|(id, _)| *id == grant);
+        shares.map(|(_, share)| share).sum()
+    }
+
     pub(super) fn hold(&mut self, new: &NewHold) -> Outcome {
         let spend = self.spend_for(new.seat);
         let admitted = self.admit(spend, new.amount, new.partial);
@@ -110,12 +119,10 @@ impl Model {
     pub(super) fn give_back(&mut self, id: usize, end: End) {
         self.holds[id].end = Some(end);
         while let Some((grant, share)) = self.holds[id].shares.pop() {
+            let share = self.after_decrease(grant, share);
             match self.grants[grant].life {
-                Life::Live => self.grants[grant].left += self.after_decrease(grant, share),
-                Life::Expired => {
-                    let share = self.after_decrease(grant, share);
-                    self.roll(grant, share);
-                }
+                Life::Live => self.grants[grant].left += share,
+                Life::Expired => self.roll(grant, share),
                 _ => {}
             }
         }

@@ -21,6 +21,7 @@ pub use holds::Hold;
 use meters::Counter;
 use overage::Debt;
 use spending::Charge;
+use subscription::Slot;
 pub use subscription::{Subscription, VACANT};
 
 #[derive(Clone)]
@@ -32,6 +33,9 @@ pub struct Model {
     pub holds: Vec<Hold>,
     pub charges: Vec<Charge>,
     debts: Vec<Debt>,
+    slots: Vec<Slot>,
+    /// Grants that have just started, and have yet to repay overage.
+    arrivals: Vec<usize>,
     pub invoices: BTreeMap<Invoice, Payment>,
     pub subscription: Option<Subscription>,
     /// How many billing intervals have begun.
@@ -46,7 +50,7 @@ pub struct Wallet {
     used: Cents,
     expired: Cents,
     /// The subscription's period, or `None` for the UTC month.
-    cycle: Option<(Time, Time)>,
+    pub cycle: Option<(Time, Time)>,
     allowance: Cents,
     counters: BTreeMap<Meter, Counter>,
     top_ups: Vec<Time>,
@@ -89,6 +93,8 @@ impl Model {
             holds: Vec::new(),
             charges: Vec::new(),
             debts: Vec::new(),
+            slots: Vec::new(),
+            arrivals: Vec::new(),
             invoices: BTreeMap::new(),
             subscription: None,
             intervals: 0,
@@ -100,10 +106,17 @@ impl Model {
         let mut next = self.clone();
         let reply = next.decide(command)?;
         if reply != Reply::EventRefused {
-            next.top_up();
+            next.finish();
             *self = next;
         }
         Ok(reply)
+    }
+
+    /// What follows each command and each due instant.
+    fn finish(&mut self) {
+        self.repay_from_arrivals();
+        self.top_up();
+        self.repay_from_arrivals();
     }
 
     fn decide(&mut self, command: &Command) -> Outcome {
@@ -148,9 +161,12 @@ impl Model {
     }
 
     fn overage_terms(&self, seat: Seat) -> Option<Overage> {
-        let wallet = &self.wallets[seat];
-        let benefit = wallet.cycle.and(self.setup.plans.overage);
-        let own = wallet.rules.overage;
+        self.overage_terms_as(seat, self.slot_of(seat).is_some())
+    }
+
+    fn overage_terms_as(&self, seat: Seat, subscriber: bool) -> Option<Overage> {
+        let benefit = self.setup.plans.overage.filter(|_| subscriber);
+        let own = self.wallets[seat].rules.overage;
         own.or(benefit).or(self.setup.rules.overage)
     }
 
@@ -173,6 +189,12 @@ impl Model {
         }
         self.invoices.insert(invoice, payment);
         let paid = payment == Payment::Confirmed;
+        for id in self.open_holds(|hold| hold.invoice == Some(invoice)) {
+            match paid {
+                true => drop(self.capture(id, None)?),
+                false => self.release(id)?,
+            }
+        }
         for id in self.grant_ids(|g| g.life == Life::Pending && g.invoice == Some(invoice)) {
             match paid {
                 true => self.start_paid(id),
@@ -182,12 +204,7 @@ impl Model {
         if let (Invoice::TopUp(id), false) = (invoice, paid) {
             self.wallet(self.grants[id].seat).top_up_cancelled = Some(self.now);
         }
-        for id in self.open_holds(|hold| hold.invoice == Some(invoice)) {
-            match paid {
-                true => drop(self.capture(id, None)?),
-                false => self.release(id)?,
-            }
-        }
+
         Ok(())
     }
 

@@ -1,7 +1,7 @@
 //! Overage, kept apart for each charge that ran into it.
 
 use super::{
-    Model,
+    Model, Origin,
     command::{Cap, Cents, Outcome, Reply, Seat, Settlement},
     spending::ENDLESS,
 };
@@ -52,12 +52,17 @@ impl Model {
         self.debts.len() - 1
     }
 
-    /// Pays overage from a new grant: all of it, or only what was carried to be repaid.
-    pub(super) fn repay(&mut self, grant: usize, all: bool) {
-        self.repay_up_to(grant, self.grants[grant].left, all);
+    pub(super) fn repay_from_arrivals(&mut self) {
+        for id in std::mem::take(&mut self.arrivals) {
+            let grant = &self.grants[id];
+            let terms = self.overage_terms(grant.seat);
+            let always = terms.is_some_and(|terms| terms.repay_on_grant);
+            self.repay(id, grant.left, always || grant.origin == Origin::TopUp);
+        }
     }
 
-    pub(super) fn repay_up_to(&mut self, grant: usize, most: Cents, all: bool) {
+    /// Pays overage from a grant: all of it, or only what was carried to be repaid.
+    pub(super) fn repay(&mut self, grant: usize, most: Cents, all: bool) {
         let seat = self.grants[grant].seat;
         if self.grants[grant].only_for.is_some() {
             return;
@@ -108,7 +113,7 @@ impl Model {
 
     /// Ends the period that a subscription set for this wallet.
     pub(super) fn end_cycle(&mut self, seat: Seat) {
-        let terms = self.overage_terms(seat);
+        let terms = self.overage_terms_as(seat, true);
         self.settle(seat, terms.map_or(Settlement::Forgive, |t| t.at_period_end));
         let wallet = self.wallet(seat);
         wallet.cycle = None;

@@ -1,7 +1,7 @@
 //! Debits, spending limits and refunds.
 
 use super::{
-    Life, Model, Origin,
+    Grant, Life, Model, Origin,
     command::{Cents, Meter, NewDebit, NewRefund, Outcome, Refusal, Reply, SHARED, Seat, Time},
     refuse,
 };
@@ -161,9 +161,6 @@ impl Model {
         spend: Spend,
         (shares, overage): (Vec<(usize, Cents)>, Cents),
     ) {
-        let limits = self.rule(spend.wallet, |rules| rules.limits.clone());
-        let by_seat = limits.iter().flatten().any(|limit| limit.per_seat);
-        let spender = spend.spender.map(|s| if by_seat { s } else { SHARED });
         let mut purses = Vec::new();
         for (id, share) in shares {
             self.wallet(spend.wallet).used += share;
@@ -176,7 +173,7 @@ impl Model {
             from,
             amount,
             time: self.now,
-            spender,
+            spender: spend.spender,
         });
         self.charges[charge].parts.extend(parts);
     }
@@ -220,7 +217,7 @@ impl Model {
                     if self.grants[id].life == Life::Live {
                         self.grants[id].left += share;
                     } else if reissue {
-                        fresh += share;
+                        self.reissue(seat, share, self.grants[id].only_for);
                     } else {
                         self.wallet(seat).expired += share;
                         lapsed += share;
@@ -233,9 +230,14 @@ impl Model {
                 }
             }
         }
-        if fresh > 0 {
-            self.add(self.draft(seat, fresh, Origin::Refund));
-        }
+        self.reissue(seat, fresh, None);
         lapsed
+    }
+
+    fn reissue(&mut self, seat: Seat, amount: Cents, only_for: Option<Meter>) {
+        self.add(Grant {
+            only_for,
+            ..self.draft(seat, amount, Origin::Refund)
+        });
     }
 }

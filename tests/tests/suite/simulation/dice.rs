@@ -66,7 +66,7 @@ impl Dice {
         Setup {
             start: at(self.pick(&["2026-04-01", "2028-01-31 09:30", "2026-12-29 23:00"])),
             expiry_days: self.maybe(3, |dice| dice.pick(&[3, 20, 45])),
-            rules: self.rules(plans.shape, false),
+            rules: self.rules(plans.shape, true),
             plans,
         }
     }
@@ -80,7 +80,10 @@ impl Dice {
         Rules {
             fifo: self.maybe(3, |dice| !dice.one_in(3)),
             overage: (!self.one_in(3)).then(|| self.overage(shape)),
-            top_up: self.maybe(4, Self::top_up),
+            // The rules do not say whether a seat that has left is topped up.
+            top_up: self
+                .maybe(3, Self::top_up)
+                .filter(|_| shape != Shape::EachSeat),
             limits: self.maybe(3, |dice| (0..dice.up_to(2)).map(|_| limit(dice)).collect()),
         }
     }

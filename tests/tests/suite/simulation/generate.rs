@@ -63,7 +63,7 @@ impl Dice {
             73..77 => Command::Confirm(self.invoice(model, ids)),
             77..79 => Command::Cancel(self.invoice(model, ids)),
             79..81 => Command::Settle(owner, self.pick(&[Settlement::Bill, Settlement::Forgive])),
-            81..83 => Command::SetRules(owner, self.rules(shape, owner == SHARED)),
+            81..83 => Command::SetRules(owner, self.wallet_rules(model)),
             83 => Command::Purchase(self.up_to(3)),
             84..86 => {
                 let inactive = model.wallets.iter().find(|(_, wallet)| wallet.inactive);
@@ -96,10 +96,15 @@ impl Dice {
         // Nor do they say which of several vacant seats is filled first, or whose held credits are.
         let holder = self.pick(&SEATS);
         let movable = each_seat && model.open_holds(|hold| hold.wallet == holder).is_empty();
-        let vacancy = subscription.slots.iter().any(|slot| slot.holder == VACANT);
+        let vacancy = model.slot_of(VACANT).is_some();
+        // Or when the period ends for a seat that has left a subscription which is then cancelled.
+        let left = |seat| {
+            model.wallets.get(seat).is_some_and(|w| w.cycle.is_some())
+                && model.slot_of(seat).is_none()
+        };
         match self.below(14) {
             0 => self.maybe(2, |dice| Command::Unsubscribe {
-                at_period_end: dice.one_in(2),
+                at_period_end: dice.one_in(2) || SEATS.into_iter().any(left),
             }),
             1..7 => Some(Command::Change(Change {
                 plan: self.below(3),
@@ -112,6 +117,14 @@ impl Dice {
                 replaces: (!vacancy && !self.one_in(5)).then_some(holder),
             }),
         }
+    }
+
+    /// Seats are counted only while a per-seat limit is set, so such a limit stays for the whole run.
+    fn wallet_rules(&mut self, model: &Model) -> Rules {
+        let mut rules = self.rules(model.setup.plans.shape, false);
+        let mut limits = model.setup.rules.limits.iter().flatten();
+        rules.limits.take_if(|_| limits.any(|limit| limit.per_seat));
+        rules
     }
 
     /// Often exactly what can be spent, or a cent more.

@@ -16,16 +16,19 @@ impl Model {
         } = change;
         let new = Terms { plan, seats };
         let subscription = self.live()?;
-        subscription.next = (timing == Timing::PeriodEnd).then_some(Next::Change(new));
-        if timing != Timing::PeriodEnd {
-            subscription.terms = new;
+        if timing == Timing::PeriodEnd {
+            subscription.next = Some(Next::Change(new));
+            return Ok(Reply::Costs(Some(0)));
         }
-        if matches!(timing, Timing::PeriodEnd | Timing::None) {
+        subscription
+            .next
+            .take_if(|next| matches!(next, Next::Change(_)));
+        if std::mem::replace(&mut subscription.terms, new) == new || timing == Timing::None {
             return Ok(Reply::Costs(Some(0)));
         }
         let old = std::mem::replace(&mut subscription.in_force, new);
         let mut plain = timing == Timing::Prorated;
-        for slot in 0..self.current().slots.len() {
+        for slot in self.current().slots.clone() {
             match timing {
                 Timing::Full => self.replace_allowance(slot),
                 _ => self.prorate(slot, self.allocation(new) - self.allocation(old)),
@@ -41,17 +44,26 @@ impl Model {
     }
 
     /// A difference in price times the share of the billing interval that is left.
-    fn money_for_the_rest(&self, difference: Cents) -> Option<Cents> {
+    fn money_for_the_rest(&mut self, difference: Cents) -> Option<Cents> {
         let (subscription, parts) = (self.current(), self.setup.plans.parts);
         let first = subscription.index / parts * parts;
         let (start, end) = (self.boundary(first), self.boundary(first + parts));
         let (left, whole) = ((end - self.now).num_seconds(), (end - start).num_seconds());
-        let rounded = (2 * difference.abs() * left + whole) / (2 * whole);
-        (subscription.plain_money).then_some(rounded * difference.signum())
+        let exact = difference * left + subscription.residue;
+        let rounded = (2 * exact.abs() + whole) / (2 * whole) * exact.signum();
+        let subscription = self.subscription.as_mut()?;
+        subscription.residue = exact - rounded * whole;
+        subscription.plain_money.then_some(rounded)
     }
 
-    fn is_allowance(&self, grant: &Grant, slot: usize) -> bool {
-        let current = grant.expiry == Some(self.current().period.1) && grant.life == Life::Live;
+    /// Whether the grant is part of the slot's allowance for the current period.
+    pub(in crate::model) fn is_allowance(&self, grant: &Grant, slot: usize) -> bool {
+        let live = self
+            .subscription
+            .as_ref()
+            .filter(|s| s.slots.contains(&slot));
+        let current =
+            live.is_some_and(|s| grant.expiry == Some(s.period.1)) && grant.life == Life::Live;
         current && grant.origin == Origin::Allowance && grant.slot == Some(slot)
     }
 
@@ -61,6 +73,7 @@ impl Model {
         }
         let holder = self.slot(slot).holder;
         self.wallet(holder).allowance = 0;
+        self.forgive_shortfall(slot, Cents::MAX);
         self.allocate_whole(slot);
     }
 
@@ -70,26 +83,43 @@ impl Model {
         let state = self.slot(slot);
         let before = state.entitled.div_euclid(seconds);
         state.entitled += difference * left;
-        let mut rise = state.entitled.div_euclid(seconds) - before;
+        let rise = state.entitled.div_euclid(seconds) - before;
         if rise >= 0 {
-            take(&mut state.shortfall, &mut rise);
-            return self.allocate(slot, rise);
+            let rest = self.forgive_shortfall(slot, rise);
+            return self.allocate(slot, rest);
         }
         let (holder, mut wanted) = (state.holder, -rise);
         let allowances = self.grant_ids(|grant| self.is_allowance(grant, slot));
-        for id in allowances.into_iter().rev() {
+        for id in allowances.iter().copied().rev() {
             let taken = take(&mut self.grants[id].left, &mut wanted);
             self.wallet(holder).allowance -= taken;
         }
         self.slot(slot).shortfall += wanted;
+        for id in allowances {
+            let mut free = self.held(id) - self.grants[id].owed;
+            self.grants[id].owed += take(&mut free, &mut wanted);
+        }
+    }
+
+    /// Sets an increase against the shortfall, and returns the rest of it.
+    fn forgive_shortfall(&mut self, slot: usize, mut rise: Cents) -> Cents {
+        take(&mut self.slot(slot).shortfall, &mut rise);
+        let mut shortfall = self.slot(slot).shortfall;
+        for id in self.grant_ids(|grant| grant.slot == Some(slot)) {
+            let mut owed = self.grants[id].owed;
+            self.grants[id].owed = take(&mut owed, &mut shortfall);
+        }
+        rise
     }
 
     /// What is left of released credits after a decrease that they missed.
     pub(in crate::model) fn after_decrease(&mut self, id: usize, mut credits: Cents) -> Cents {
+        let taken = take(&mut self.grants[id].owed, &mut credits);
+        self.grants[id].owed = self.grants[id].owed.min(self.held(id));
         let grant = &self.grants[id];
         if let Some(slot) = grant.slot.filter(|&slot| self.is_allowance(grant, slot)) {
             let seat = grant.seat;
-            let taken = take(&mut self.slot(slot).shortfall, &mut credits);
+            self.slot(slot).shortfall -= taken;
             self.wallet(seat).allowance -= taken;
         }
         credits

@@ -4,7 +4,7 @@ mod change;
 mod rollover;
 mod seats;
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, ops::Range};
 
 use chrono::TimeDelta;
 
@@ -27,10 +27,12 @@ pub struct Subscription {
     /// The current allocation period, from 0. The trial is -1.
     pub index: i64,
     pub period: (Time, Time),
-    /// Each receives an allowance: one for the organization, or one for each seat.
-    pub slots: Vec<Slot>,
+    /// Its places in the model's slots: one for the organization, or one for each seat.
+    pub slots: Range<usize>,
     /// No change in this billing interval has done more than prorate in full.
     plain_money: bool,
+    /// What rounding money has left over, times the billing interval's seconds.
+    residue: i64,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -45,12 +47,16 @@ enum Next {
     Cancel,
 }
 
+/// What receives an allowance. It outlives its subscription, for credits that are released late.
 #[derive(Clone, Default)]
 pub struct Slot {
     pub holder: Seat,
+    anchor: Time,
+    /// The last boundary at which its subscription went on.
+    renewed: i64,
     /// This period's allowance times the period's seconds, which keeps prorations exact.
     entitled: i64,
-    /// What decreases could not take back.
+    /// What decreases in this billing interval could not take back.
     shortfall: Cents,
     /// What rolled over at each boundary.
     rolled: BTreeMap<i64, Cents>,
@@ -72,7 +78,13 @@ impl Model {
     }
 
     fn slot(&mut self, slot: usize) -> &mut Slot {
-        &mut self.subscription.as_mut().unwrap().slots[slot]
+        &mut self.slots[slot]
+    }
+
+    /// The live subscription's slot that this seat holds.
+    pub fn slot_of(&self, holder: Seat) -> Option<usize> {
+        let mut slots = self.subscription.as_ref()?.slots.clone();
+        slots.find(|&slot| self.slots[slot].holder == holder)
     }
 
     fn boundary(&self, index: i64) -> Time {
@@ -100,21 +112,25 @@ impl Model {
             Shape::EachSeat => &HOLDERS[..],
             _ => &[SHARED],
         };
-        let slot = |&holder| Slot {
-            holder,
-            ..Slot::default()
-        };
-        let terms = Terms { plan, seats: 2 };
         let trial_days = plans.trial.map_or(0, |trial| trial.days);
+        let anchor = self.now + TimeDelta::days(trial_days.into());
+        let first = self.slots.len();
+        self.slots.extend(holders.iter().map(|&holder| Slot {
+            holder,
+            anchor,
+            ..Slot::default()
+        }));
+        let terms = Terms { plan, seats: 2 };
         self.subscription = Some(Subscription {
             terms,
             in_force: terms,
             next: None,
-            anchor: self.now + TimeDelta::days(trial_days.into()),
+            anchor,
             index: if plans.trial.is_some() { -1 } else { 0 },
             period: (self.now, self.now),
-            slots: holders.iter().map(slot).collect(),
+            slots: first..self.slots.len(),
             plain_money: true,
+            residue: 0,
         });
         self.begin_period();
     }
@@ -128,17 +144,19 @@ impl Model {
         if index >= 0 && index % plans.parts == 0 {
             subscription.in_force = terms;
             subscription.plain_money = true;
+            subscription.residue = 0;
+            self.slots.iter_mut().for_each(|slot| slot.shortfall = 0);
             self.intervals += 1;
             let invoice = Invoice::Interval(self.intervals);
             self.invoices.insert(invoice, Payment::Awaited);
         }
-        for slot in 0..self.current().slots.len() {
+        for slot in self.current().slots.clone() {
             let holder = self.slot(slot).holder;
             self.join(holder);
             match plans.trial.filter(|_| index < 0) {
                 Some(trial) => {
                     let amount = trial.amount * self.multiplier(terms);
-                    self.wallet(holder).allowance += amount;
+                    self.wallet(holder).allowance = amount;
                     self.add(Grant {
                         priority: 25,
                         expiry: trial.lapses.then_some(period.1),
@@ -155,7 +173,7 @@ impl Model {
     fn join(&mut self, holder: Seat) {
         let period = self.current().period;
         let wallet = self.wallet(holder);
-        if wallet.cycle.replace(period).is_none() {
+        if wallet.cycle.replace(period) != Some(period) {
             wallet.counters.clear();
         }
     }
@@ -163,7 +181,7 @@ impl Model {
     fn allocate_whole(&mut self, slot: usize) {
         let amount = self.allocation(self.current().in_force);
         self.slot(slot).entitled = amount * self.current().seconds();
-        self.slot(slot).shortfall = 0;
+
         self.allocate(slot, amount);
     }
 
@@ -181,7 +199,7 @@ impl Model {
             return;
         }
         let holder = self.slot(slot).holder;
-        self.wallet(holder).allowance += amount;
+
         self.add(Grant {
             expiry: Some(self.current().period.1),
             invoice: (payment == Payment::Awaited).then_some(Invoice::Interval(self.intervals)),
@@ -226,8 +244,5 @@ impl Model {
             }
         }
         self.subscription = None;
-        for grant in &mut self.grants {
-            grant.slot = None;
-        }
     }
 }

@@ -6,7 +6,8 @@ impl Model {
     /// Fresh leftovers have first call on the caps, as one sum. Then come those that rolled before.
     pub(super) fn roll_over(&mut self) {
         let (now, index) = (self.now, self.current().index);
-        for slot in 0..self.current().slots.len() {
+        for slot in self.current().slots.clone() {
+            self.slot(slot).renewed = index;
             let ending = self.grant_ids(|grant| {
                 let ends = grant.life == Life::Live && grant.expiry == Some(now);
                 ends && grant.slot == Some(slot) && grant.origin != Origin::Trial
@@ -53,16 +54,17 @@ impl Model {
         self.wallet(seat).expired -= rolled;
         self.slot(slot).rolled.insert(boundary, before + rolled);
         let end = boundary + terms.periods;
+        let (period, anchor) = (self.setup.plans.period, self.slot(slot).anchor);
         self.add(Grant {
-            start: self.boundary(boundary),
-            expiry: Some(self.boundary(end)),
+            start: period.after(anchor, boundary),
+            expiry: Some(period.after(anchor, end)),
             slot: Some(slot),
             ..self.draft(seat, rolled, Origin::Rolled { count })
         });
         // Credits that were held for long have missed the end of their rollover too.
-        if end <= self.current().index {
+        if period.after(anchor, end) <= self.now {
             let id = self.grants.len() - 1;
-            self.grants[id].missed = Some(end);
+            self.grants[id].missed = (end <= self.slot(slot).renewed).then_some(end);
             self.close(id, Life::Expired);
             self.roll(id, rolled);
         }
@@ -71,9 +73,7 @@ impl Model {
     /// The slot's rolled credits that are available or held.
     fn rolled_pool(&self, slot: usize) -> Cents {
         let rolled = |g: &Grant| g.slot == Some(slot) && g.life == Life::Live && g.roll_count() > 0;
-        let holds = self.open_holds(|_| true);
-        let shares = holds.iter().flat_map(|&id| &self.holds[id].shares);
-        let held = shares.filter(|(id, _)| rolled(&self.grants[*id]));
-        self.left(rolled) + held.map(|(_, share)| share).sum::<Cents>()
+        let held = self.grant_ids(rolled).into_iter().map(|id| self.held(id));
+        self.left(rolled) + held.sum::<Cents>()
     }
 }

@@ -12,11 +12,9 @@ impl Model {
         seat: Seat,
         replaces: Option<Seat>,
     ) -> Result<(), Refusal> {
-        let slots = &self.live()?.slots;
-        let from = replaces.unwrap_or(VACANT);
-        let slot = slots.iter().position(|slot| slot.holder == from);
+        let slot = self.slot_of(replaces.unwrap_or(VACANT));
         let mut reasons = Refusal::new();
-        if slots.iter().any(|slot| slot.holder == seat) {
+        if self.slot_of(seat).is_some() {
             reasons.push("SEAT_ALREADY_ASSIGNED");
         }
         if slot.is_none() {
@@ -28,8 +26,7 @@ impl Model {
     }
 
     pub(in crate::model) fn unassign(&mut self, seat: Seat) -> Result<(), Refusal> {
-        let slots = &self.live()?.slots;
-        let slot = slots.iter().position(|slot| slot.holder == seat);
+        let slot = self.slot_of(seat);
         self.hand_on(slot.ok_or(vec!["SEAT_NOT_FOUND"])?, VACANT);
         Ok(())
     }
