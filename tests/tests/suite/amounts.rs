@@ -105,8 +105,8 @@ fn a_total_stays_below_ten_to_the_eighteenth() {
             .iter()
             .all(Result::is_ok)
     );
-    shop.step(debit("9.99"), "overage 999999999999999999.99");
-    shop.refuses(debit("0.01"), LimitExceeded);
+    shop.step(debit(9), "overage 999999999999999999");
+    shop.refuses(debit(1), InsufficientCredits);
 }
 
 #[test]

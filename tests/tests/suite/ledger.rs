@@ -1,6 +1,6 @@
 //! What entries say, past balances, and reports.
 
-use crate::shop::{ErrorReason::*, *};
+use crate::shop::*;
 
 #[test]
 fn an_entry_tells_the_whole_story() {
@@ -50,7 +50,7 @@ fn a_grants_metadata_follows_it_through_its_life() {
 #[test]
 fn a_past_balance_includes_all_that_took_effect_at_that_instant() {
     let shop = Shop::open();
-    shop.refuses(balance_at(OPENING), WalletNotFound);
+    assert_eq!(shop.ok(balance_at(OPENING)).balance, Balance::new());
     shop.ok(grant_until(100, "2026-04-20"));
     shop.ok(clock("2026-04-10"));
     shop.ok(debit(10));

@@ -95,7 +95,8 @@ fn the_pool_of_rolled_credits_has_a_cap() {
     shop.step(clock("2026-06-01"), "available 250, expired 50");
     shop.step(clock("2026-07-01"), "available 250, expired 150");
     shop.ok(debit(130));
-    shop.step(clock("2026-08-01"), "available 220, expired 180");
+    shop.step(clock("2026-08-01"), "available 220, expired 150");
+    shop.step(clock("2026-09-01"), "available 250, expired 220");
 }
 
 #[test]

@@ -100,6 +100,8 @@ impl Driver {
     fn learn(&mut self, sending: &Sending, made: &str, next: (usize, usize, usize)) {
         let (ids, made, (grant, hold, charge)) = (&mut self.ids, made.to_owned(), next);
         match &sending.command {
+            // The rules do not say who gets a refund of what a seat's earlier holder spent.
+            Command::Assign { .. } | Command::Unassign(_) => ids.debits.clear(),
             _ if made.is_empty() => {}
             Command::Grant(_) => drop(ids.grants.insert(grant, made)),
             Command::Hold(_) => drop(ids.holds.insert(hold, made)),

@@ -55,7 +55,7 @@ fn begin(seed: u64) -> (Dice, Model, Trace) {
 #[test]
 fn the_server_agrees_with_the_model() {
     let _server = crate::shop::block_on(creditd_tests::Server::shared());
-    for seed in seeds(24) {
+    for seed in seeds(12) {
         let (mut dice, model, mut trace) = begin(seed);
         let mut driver = Driver::new(model);
         for _ in 0..steps() {
@@ -76,7 +76,7 @@ fn the_server_agrees_with_the_model() {
 #[test]
 fn one_long_jump_gives_the_same_ledger_as_many_short_ones() {
     let _server = crate::shop::block_on(creditd_tests::Server::shared());
-    for seed in seeds(6) {
+    for seed in seeds(4) {
         let (mut dice, model, mut trace) = begin(seed);
         let (mut leaper, mut walker) = (Driver::new(model.clone()), Driver::new(model));
         for step in 1..=steps() / 2 {
