@@ -10,6 +10,20 @@ CREATE TABLE tenants (
     create_time timestamptz NOT NULL
 );
 
+-- A key's secret is never stored, only its SHA-256.
+CREATE TABLE api_keys (
+    id text COLLATE "C" PRIMARY KEY,
+    hash bytea NOT NULL UNIQUE,
+    tenant text COLLATE "C" NOT NULL,
+    name text NOT NULL,
+    scope text NOT NULL,
+    -- The only customer that the key may read.
+    customer_id text,
+    create_time timestamptz NOT NULL,
+    revoke_time timestamptz
+);
+CREATE INDEX api_keys_by_tenant ON api_keys (tenant, id);
+
 -- Every version of every currency, meter and plan.
 CREATE TABLE catalog (
     tenant text COLLATE "C" NOT NULL,

@@ -10,6 +10,20 @@ CREATE TABLE tenants (
     create_time INTEGER NOT NULL
 ) STRICT, WITHOUT ROWID;
 
+-- A key's secret is never stored, only its SHA-256.
+CREATE TABLE api_keys (
+    id TEXT PRIMARY KEY,
+    hash BLOB NOT NULL UNIQUE,
+    tenant TEXT NOT NULL,
+    name TEXT NOT NULL,
+    scope TEXT NOT NULL,
+    -- The only customer that the key may read.
+    customer_id TEXT,
+    create_time INTEGER NOT NULL,
+    revoke_time INTEGER
+) STRICT, WITHOUT ROWID;
+CREATE INDEX api_keys_by_tenant ON api_keys (tenant, id);
+
 -- Every version of every currency, meter and plan.
 CREATE TABLE catalog (
     tenant TEXT NOT NULL,

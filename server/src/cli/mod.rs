@@ -1,6 +1,7 @@
 //! The command line: one file per command.
 
 mod database;
+mod keys;
 mod migrate;
 mod remote;
 mod serve;
@@ -20,6 +21,9 @@ pub struct Cli {
 enum Command {
     /// Migrates the database and serves gRPC
     Serve(serve::Serve),
+    /// Creates, lists and revokes API keys
+    #[command(subcommand)]
+    Keys(keys::Keys),
     /// Creates the database, or brings it up to this version's format
     Migrate(migrate::Migrate),
     /// Replays every ledger, and exits 1 if one does not match its wallets
@@ -32,6 +36,7 @@ impl Cli {
     pub async fn run(self) -> ExitCode {
         let outcome = match self.command {
             Command::Serve(serve) => serve.run().await,
+            Command::Keys(keys) => keys.run().await,
             Command::Migrate(migrate) => migrate.run().await,
             Command::Verify(verify) => verify.run().await,
             Command::Remote(command) => return command.run::<Self>().await,

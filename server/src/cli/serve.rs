@@ -1,19 +1,25 @@
 //! `creditd serve`: validate, bind, serve, drain.
 
-use std::{io::IsTerminal, net::SocketAddr, time::Duration};
+use std::{io::IsTerminal, net::SocketAddr, sync::Arc, time::Duration};
 
 use anyhow::Context;
 use chrono::TimeDelta;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 use tonic::transport::{Server, server::TcpIncoming};
+use tower::ServiceBuilder;
 use tracing_subscriber::EnvFilter;
 
 use super::database::Database;
 use crate::{
     domain::usage::EventWindow,
     engine::{self, Engine},
-    grpc::{Api, health::Health},
+    grpc::{
+        Api,
+        access::Access,
+        health::Health,
+        layer::{Front, StepLayer},
+    },
     store::Setup,
     workers,
 };
@@ -94,6 +100,23 @@ impl Serve {
             event_window,
         }
         .routes(&health)?;
+        let access = if self.dev {
+            Access::Open
+        } else {
+            Access::by_keys(store.clone())
+        };
+        if !self.dev && !store.reader().await?.has_live_api_key().await? {
+            tracing::warn!(
+                "there is no API key yet: make one with `creditd keys create --scope admin` on this database"
+            );
+        }
+        let guarded = ServiceBuilder::new()
+            .layer(StepLayer::new(access))
+            .service(routes.clone());
+        let front = Front {
+            open: routes,
+            guarded: Arc::new(guarded),
+        };
         let not_serving = tasks.spawn(health.follow(store.clone(), stopping.clone()));
 
         let (mut terminate, mut interrupt) = (
@@ -101,11 +124,11 @@ impl Serve {
             signal(SignalKind::interrupt())?,
         );
         println!("listening on {}", incoming.local_addr()?);
-        let mut server = tokio::spawn(
-            Server::builder()
-                .add_routes(routes)
-                .serve_with_incoming_shutdown(incoming, async { drop(not_serving.await) }),
-        );
+        let mut server = tokio::spawn(Server::builder().serve_with_incoming_shutdown(
+            front,
+            incoming,
+            async { drop(not_serving.await) },
+        ));
         tokio::select! {
             ended = &mut server => return Ok(ended??),
             _ = terminate.recv() => {}

@@ -9,6 +9,7 @@
 pub mod alert;
 pub mod allowance;
 pub mod amount;
+pub mod api_key;
 pub mod book;
 pub mod catalog;
 pub mod command;

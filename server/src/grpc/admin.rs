@@ -4,11 +4,12 @@ use std::time::Duration;
 
 use chrono::Datelike;
 use prost_types::Timestamp;
-use tonic::{Request, Status};
+use tonic::Request;
 
 use super::{
     Api, Rpc,
     caller::Caller,
+    enums::WireEnum,
     page::page,
     parse::{self, Parsed},
     pb, print, reply,
@@ -17,6 +18,7 @@ use super::{
 use crate::{
     clock,
     domain::{
+        api_key::{ApiKey, Scope, Secret},
         ids::TenantId,
         refusal::{Reason, Refusal, ensure},
         time::Time,
@@ -42,6 +44,18 @@ fn print_tenant(id: &TenantId, test_time: Option<Time>, created: Option<Time>) -
         id: id.to_string(),
         test_time: test_time.and_then(print::time),
         create_time: created.and_then(print::time),
+    }
+}
+
+fn print_key(key: ApiKey) -> pb::ApiKey {
+    pb::ApiKey {
+        id: key.id.to_string(),
+        name: key.name,
+        scope: key.scope.wire(),
+        customer_id: print::text(&key.customer),
+        tenant: key.tenant.to_string(),
+        create_time: print::time(key.created),
+        revoke_time: key.revoked.and_then(print::time),
     }
 }
 
@@ -119,22 +133,70 @@ impl AdminService for Api {
 
     async fn create_api_key(
         &self,
-        _: Request<pb::CreateApiKeyRequest>,
+        request: Request<pb::CreateApiKeyRequest>,
     ) -> Rpc<pb::CreateApiKeyResponse> {
-        Err(Status::unimplemented("API keys"))
+        let (caller, request) = Caller::of(request)?;
+        let key = parse::required("api_key", request.api_key, |key| {
+            ApiKey::new(
+                caller.tenant.clone(),
+                parse::label("name", key.name)?,
+                Scope::required("scope", key.scope)?,
+                parse::optional_id("customer_id", &key.customer_id)?,
+                clock::now(),
+            )
+        })?;
+        caller.require(key.scope, "creating that key")?;
+        self.engine.view(&caller.tenant).await?;
+        let (mut session, secret) = (self.engine.store().transaction().await?, Secret::random());
+        session.add_api_key(&key, secret.hash()).await?;
+        session.commit().await?;
+        reply(pb::CreateApiKeyResponse {
+            api_key: Some(print_key(key)),
+            secret: secret.reveal(),
+        })
     }
 
     async fn list_api_keys(
         &self,
-        _: Request<pb::ListApiKeysRequest>,
+        request: Request<pb::ListApiKeysRequest>,
     ) -> Rpc<pb::ListApiKeysResponse> {
-        Err(Status::unimplemented("API keys"))
+        let (caller, mut request) = Caller::of(request)?;
+        let page = page!("ListApiKeys", caller, request)?;
+        self.engine.view(&caller.tenant).await?;
+        let mut session = self.engine.store().reader().await?;
+        let keys = session
+            .api_keys(Some(&caller.tenant), page.after.as_ref(), page.limit())
+            .await?;
+        let (api_keys, next_page_token) =
+            page.fill(keys.into_iter().map(|key| (key.id.clone(), print_key(key))));
+        reply(pb::ListApiKeysResponse {
+            api_keys,
+            next_page_token,
+        })
     }
 
     async fn revoke_api_key(
         &self,
-        _: Request<pb::RevokeApiKeyRequest>,
+        request: Request<pb::RevokeApiKeyRequest>,
     ) -> Rpc<pb::RevokeApiKeyResponse> {
-        Err(Status::unimplemented("API keys"))
+        let (caller, request) = Caller::of(request)?;
+        let id = parse::id("id", &request.id)?;
+        // Returning before the commit undoes the revocation.
+        let mut session = self.engine.store().transaction().await?;
+        let key = session
+            .revoke_api_key(&id, clock::now())
+            .await?
+            .filter(|key| key.tenant == caller.tenant)
+            .ok_or_else(|| {
+                Refusal::new(
+                    Reason::ApiKeyNotFound,
+                    "the tenant has no API key with that id",
+                )
+            })?;
+        caller.require(key.scope, "revoking that key")?;
+        session.commit().await?;
+        reply(pb::RevokeApiKeyResponse {
+            api_key: Some(print_key(key)),
+        })
     }
 }

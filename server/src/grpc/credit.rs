@@ -15,6 +15,7 @@ use super::{
 };
 use crate::{
     domain::{
+        api_key::Scope,
         command::{Command, Outcome, Query, Reply},
         debit::NewDebit,
         grant::{Grant, GrantState, NewGrant, Source},
@@ -212,6 +213,9 @@ impl CreditService for Api {
 
     async fn debit(&self, request: Request<pb::DebitRequest>) -> Rpc<pb::DebitResponse> {
         let (caller, request) = Caller::of(request)?;
+        if request.manual {
+            caller.require(Scope::Write, "a manual debit")?;
+        }
         let customer = caller.customer(&request.customer_id)?;
         let new = NewDebit {
             wallet: parse::wallet(&request.currency, &request.seat_id)?,

@@ -2,6 +2,7 @@
 
 use super::pb;
 use crate::domain::{
+    api_key::Scope,
     grant::{GrantState, Source},
     hold::HoldState,
     ledger::{Account, EntryType},
@@ -72,6 +73,7 @@ wire_enums! {
     OverageBehavior = OverageBehavior { Forgive, Bill, Carry, CarryAndRepay }
     Proration = Proration { Prorated, Full, None }
     Recipient = Recipient { Organization, Seat }
+    Scope = Scope { Read, Usage, Write, Admin, Root }
     Source = GrantSource {
         Manual, Promotion, Purchase, Subscription, Trial, Rollover, AutoTopUp, Proration, Refund
     }

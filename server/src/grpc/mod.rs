@@ -1,5 +1,6 @@
 //! The gRPC edge: one file per service, and the conversions between messages and the domain.
 
+pub mod access;
 mod admin;
 mod billing;
 mod caller;
@@ -8,10 +9,13 @@ mod currency;
 mod enums;
 mod error;
 pub mod health;
+mod keyring;
+pub mod layer;
 mod ledger;
 mod list;
 mod mask;
 mod meter;
+mod methods;
 mod page;
 mod parse;
 mod plan;
@@ -92,7 +96,8 @@ impl Api {
             )
             .add_service(services::wallet_service_server::WalletServiceServer::new(
                 self,
-            )))
+            ))
+            .prepare())
     }
 
     /// Runs one command. An empty `request_id` is none.

@@ -1,6 +1,7 @@
 //! All SQL. The two databases share every statement that they can, and differ only in how they
 //! connect and how they take a batch of rows.
 
+mod api_keys;
 mod catalog;
 mod commit;
 mod entries;

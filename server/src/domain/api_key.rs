@@ -1,0 +1,128 @@
+//! API keys: what they may do, and their secrets.
+
+use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
+use strum::{Display, EnumString, IntoStaticStr, VariantNames};
+
+use super::{
+    ids::{ApiKeyId, CustomerId, TenantId, TextId, digest},
+    refusal::{Refusal, ensure},
+    time::Time,
+};
+
+/// Lets people and secret scanners tell what a leaked string is.
+const SECRET_PREFIX: &str = "creditd_";
+const SECRET_BYTES: usize = 32;
+
+/// What a key may do. Each scope includes those before it.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Display,
+    EnumString,
+    IntoStaticStr,
+    VariantNames,
+)]
+#[strum(serialize_all = "snake_case")]
+pub enum Scope {
+    Read,
+    Usage,
+    Write,
+    Admin,
+    Root,
+}
+
+#[derive(Clone, Debug)]
+pub struct ApiKey {
+    pub id: ApiKeyId,
+    pub tenant: TenantId,
+    pub name: String,
+    pub scope: Scope,
+    /// The only customer that the key may read.
+    pub customer: Option<CustomerId>,
+    pub created: Time,
+    pub revoked: Option<Time>,
+}
+
+impl ApiKey {
+    pub fn new(
+        tenant: TenantId,
+        name: String,
+        scope: Scope,
+        customer: Option<CustomerId>,
+        now: Time,
+    ) -> Result<Self, Refusal> {
+        ensure(
+            customer.is_none() || scope == Scope::Read,
+            "customer_id",
+            "is only for a key with the scope read",
+        )?;
+        Ok(Self {
+            // The time comes first, so that keys are listed oldest first.
+            id: ApiKeyId::trusted(&format!(
+                "key_{:014x}{:08x}",
+                now.micros(),
+                rand::random::<u32>()
+            )),
+            tenant,
+            name,
+            scope,
+            customer,
+            created: now,
+            revoked: None,
+        })
+    }
+}
+
+/// What a caller presents. It has no `Debug` or `Display`, so that it cannot slip into a log.
+pub struct Secret([u8; SECRET_BYTES]);
+
+/// All that is stored of a secret. With 256 random bits there is nothing to guess, so the hash
+/// needs no salt and need not be slow.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct SecretHash(pub [u8; 32]);
+
+impl Secret {
+    pub fn random() -> Self {
+        Self(rand::random())
+    }
+
+    pub fn parse(text: &str) -> Option<Self> {
+        let mut bytes = [0; SECRET_BYTES];
+        let length = BASE64_URL_SAFE_NO_PAD
+            .decode_slice(text.strip_prefix(SECRET_PREFIX)?, &mut bytes)
+            .ok()?;
+        (length == SECRET_BYTES).then_some(Self(bytes))
+    }
+
+    pub fn reveal(&self) -> String {
+        format!("{SECRET_PREFIX}{}", BASE64_URL_SAFE_NO_PAD.encode(self.0))
+    }
+
+    pub fn hash(&self) -> SecretHash {
+        SecretHash(digest(&[&self.0]))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn a_secret_reads_back(bytes: [u8; SECRET_BYTES]) {
+            prop_assert_eq!(Secret::parse(&Secret(bytes).reveal()).map(|secret| secret.0), Some(bytes));
+        }
+
+        #[test]
+        fn a_secret_has_one_spelling(text in "creditd_[A-Za-z0-9_=é-]{41,45}") {
+            prop_assert!(Secret::parse(&text).is_none_or(|secret| secret.reveal() == text));
+        }
+    }
+}
