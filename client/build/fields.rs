@@ -4,6 +4,8 @@ use protox::prost_reflect::{FieldDescriptor, Kind};
 
 use crate::{PACKAGE, docs};
 
+const TIME: &str = "DateTime<Utc>";
+
 const KEYWORDS: [&str; 12] = [
     "as", "final", "fn", "for", "if", "in", "loop", "match", "move", "ref", "type", "use",
 ];
@@ -107,7 +109,8 @@ impl Field {
     pub fn encode(&self) -> String {
         let ident = &self.ident;
         let function = match self.shape {
-            Shape::AlwaysSet => "wire::unless_default",
+            Shape::AlwaysSet if self.value == TIME => "wire::unless_epoch",
+            Shape::AlwaysSet => "wire::some",
             Shape::Demanded => "wire::or_empty",
             Shape::Mask => "wire::mask",
             _ => "Wire::encode",
@@ -147,9 +150,7 @@ fn value_type(field: &FieldDescriptor) -> String {
         Kind::Int64 => "i64".into(),
         Kind::Enum(item) => item.name().into(),
         Kind::Message(entry) if entry.is_map_entry() => value_type(&entry.map_entry_value_field()),
-        Kind::Message(item) if item.full_name() == "google.protobuf.Timestamp" => {
-            "DateTime<Utc>".into()
-        }
+        Kind::Message(item) if item.full_name() == "google.protobuf.Timestamp" => TIME.into(),
         Kind::Message(item) => item.name().into(),
         other => panic!("{}: no typed twin for {other:?}", field.full_name()),
     }

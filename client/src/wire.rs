@@ -156,9 +156,13 @@ impl<T: Wire> Wire for BTreeMap<String, T> {
     }
 }
 
-/// Leaves out a field that only replies fill, so that an update does not count it as set.
-pub(crate) fn unless_default<T: Wire + Default + PartialEq>(value: T) -> Option<T::Raw> {
-    (value != T::default()).then(|| value.encode())
+/// Leaves out a time that only replies fill, such as a new currency's `create_time`.
+pub(crate) fn unless_epoch(time: DateTime<Utc>) -> Option<Timestamp> {
+    (time != DateTime::UNIX_EPOCH).then(|| time.encode())
+}
+
+pub(crate) fn some<T: Wire>(message: T) -> Option<T::Raw> {
+    Some(message.encode())
 }
 
 pub(crate) fn or_default<T: Wire + Default>(
@@ -211,9 +215,10 @@ mod tests {
     }
 
     #[test]
-    fn fields_that_only_replies_fill_are_not_sent() {
-        let raw = proto::Wallet::from(Wallet::new().customer_id("acme"));
-        assert_eq!((raw.balance, raw.period), (None, None));
+    fn a_zero_balance_is_kept_and_an_unset_time_is_not() {
+        let balance = proto::Wallet::from(Wallet::new()).balance;
+        assert_eq!(balance.unwrap().available, "0");
+        assert_eq!(proto::Grant::from(Grant::new()).create_time, None);
     }
 
     #[test]

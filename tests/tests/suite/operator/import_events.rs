@@ -37,7 +37,7 @@ const JSON_LINES: &str = r#"{"customer_id":"acme","name":"call","time":"2026-03-
 async fn a_spreadsheet_is_read_in_the_meters_own_words_and_once() {
     let operator = metered().await;
     operator.save("in", SPREADSHEET);
-    let outcome = "4 events, 1 of them with no meter, 1 of them with no wallet\n";
+    let outcome = "4 events, 1 of them with no meter (first on line 4), 1 of them with no wallet (first on line 5)\n";
     assert_eq!(
         operator.text("import events in --dry-run").await,
         format!("would import {outcome}")
@@ -88,6 +88,7 @@ async fn what_the_server_would_refuse_stops_the_import_first() {
         "a,acme,call,2020-01-01,100,false",
         "b,acme,call,,many,false",
         "c,acme,call,,-1,false",
+        "d,acme,call,,,false",
     ];
     operator.save("in", format!("{header}\n{}\n", rows.join("\n")));
     let message = operator.failure("import events in", 2).await;
@@ -100,6 +101,7 @@ async fn what_the_server_would_refuse_stops_the_import_first() {
         "line 4, column 4 (time)",
         "line 5, column 5 (totalTokens)",
         "line 6, column 5 (totalTokens)",
+        "line 7, column 5 (totalTokens)",
         "error",
     ];
     assert_eq!(places, expected, "{message}");

@@ -77,6 +77,8 @@ async fn the_ledger_has_a_running_balance_and_safe_text() {
         assert_eq!(entries.as_array().unwrap().len(), 1, "{filter}");
         assert_eq!(entries[0]["type"], "ENTRY_TYPE_DEBIT", "{filter}");
     }
+    let first = &operator.json("ledger acme").await[0];
+    assert_eq!(first["before"]["available"], "0.00");
     let grants = operator.table("grants acme --state active").await;
     assert!(
         grants[1].contains(" api active manual 100.00 70.00 25 2026-03-10T00:00:00Z "),

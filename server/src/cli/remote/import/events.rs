@@ -10,10 +10,11 @@ use prost::Message;
 
 use super::{
     identity::{self, is_boolean},
-    passes::{Kind, Mode, Outcome, Ready},
+    passes::{Kind, Mode, Ready},
     record::fold,
     row::Row,
     schema::Layout,
+    tally::Outcome,
 };
 
 pub struct Events {

@@ -11,10 +11,11 @@ use prost::Message;
 
 use super::{
     identity,
-    passes::{Kind, Mode, Outcome, Ready},
+    passes::{Kind, Mode, Ready},
     record::Cell,
     row::Row,
     schema::Layout,
+    tally::Outcome,
 };
 
 pub struct Grants {

@@ -15,6 +15,7 @@ mod record;
 mod row;
 mod schema;
 mod table;
+mod tally;
 mod text;
 pub mod time;
 

@@ -7,7 +7,6 @@ use std::{
 
 use creditd_client::{Client, Error};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use serde::Serialize;
 
 use super::{
     super::{
@@ -22,11 +21,10 @@ use super::{
     row::{Dialect, Origin, Row},
     schema::{Layout, Schema},
     table::Table,
+    tally::{Outcome, Tally},
     text::{Lines, Text},
     time::Dates,
 };
-
-const MOST_FAULTS_SHOWN: usize = 20;
 
 /// What a file's rows become.
 pub trait Kind: Sized {
@@ -64,90 +62,6 @@ pub struct Ready<T> {
 pub enum Mode {
     Check,
     Write,
-}
-
-pub enum Outcome {
-    New,
-    Uncovered,
-    NoMeter,
-    NoWallet,
-    /// An earlier import has it.
-    Present,
-    Refused(Fault),
-}
-
-#[derive(Default, Serialize)]
-struct Tally {
-    dry_run: bool,
-    imported: u64,
-    already_imported: u64,
-    /// These three are among `imported`.
-    uncovered: u64,
-    no_meter: u64,
-    no_wallet: u64,
-    faults: u64,
-    #[serde(skip)]
-    first_faults: Vec<Fault>,
-}
-
-impl Tally {
-    fn count(&mut self, outcome: Outcome) {
-        match outcome {
-            Outcome::Refused(fault) => return self.refuse(fault),
-            Outcome::Present => return self.already_imported += 1,
-            Outcome::New => {}
-            Outcome::Uncovered => self.uncovered += 1,
-            Outcome::NoMeter => self.no_meter += 1,
-            Outcome::NoWallet => self.no_wallet += 1,
-        }
-        self.imported += 1;
-    }
-
-    fn refuse(&mut self, fault: Fault) {
-        self.faults += 1;
-        let place = self.first_faults.partition_point(|f| f.line <= fault.line);
-        self.first_faults.insert(place, fault);
-        self.first_faults.truncate(MOST_FAULTS_SHOWN);
-    }
-
-    /// Lists the faults, if there are any, and fails with their number and `consequence`.
-    fn insist(&self, exit: Exit, consequence: &str) -> Result {
-        if self.faults == 0 {
-            return Ok(());
-        }
-        self.first_faults.iter().for_each(terminal::say);
-        let mut message = format!("the file has {}", counted(self.faults, "fault"));
-        if self.faults > MOST_FAULTS_SHOWN as u64 {
-            message += &format!(", of which these are the first {MOST_FAULTS_SHOWN}");
-        }
-        Err(Failure::new(exit, message).advise(consequence))
-    }
-
-    fn sentence(&self, noun: &str) -> String {
-        let verb = if self.dry_run {
-            "would import"
-        } else {
-            "imported"
-        };
-        let mut sentence = format!("{verb} {}", counted(self.imported, noun));
-        for (count, what) in [
-            (self.uncovered, "not paid in full"),
-            (self.no_meter, "with no meter"),
-            (self.no_wallet, "with no wallet"),
-        ] {
-            if count > 0 {
-                sentence += &format!(", {count} of them {what}");
-            }
-        }
-        if self.already_imported > 0 {
-            sentence += &format!("; skipped {} already imported", self.already_imported);
-        }
-        sentence
-    }
-}
-
-fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// The records of one pass.
@@ -278,16 +192,13 @@ impl<K: Kind> Import<'_, K> {
         };
         let mut records = Records::open(text, &self.dialect.schema, activity)?;
         let mut identities = Identities::new(self.args.batch.as_deref());
-        let mut tally = Tally {
-            dry_run: mode == Mode::Check,
-            ..Tally::default()
-        };
+        let mut tally = Tally::new(mode == Mode::Check);
         let mut chunk = Vec::new();
         while let Some(record) = records.read()? {
             let ready = record.map_err(|fault| vec![fault]);
             match ready.and_then(|record| self.interpret(record, &mut identities)) {
                 Ok(Some(ready)) => chunk.push(ready),
-                Ok(None) => tally.count(Outcome::Present),
+                Ok(None) => tally.already_imported += 1,
                 Err(faults) => faults.into_iter().for_each(|fault| tally.refuse(fault)),
             }
             if chunk.len() == K::CHUNK {
@@ -344,7 +255,7 @@ impl<K: Kind> Import<'_, K> {
             if let Outcome::Present = outcome {
                 self.present.insert(row.origin.line);
             }
-            tally.count(outcome);
+            tally.count(row.origin.line, outcome);
         }
         Ok(())
     }

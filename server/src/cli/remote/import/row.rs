@@ -51,6 +51,8 @@ pub struct Row<'a> {
     fields: BTreeMap<&'static str, Cell>,
     /// The metadata or the properties. Empty values are left out.
     pub map: BTreeMap<String, Cell>,
+    /// The keys left out of `map`, in case the server misses one.
+    blanks: Vec<(String, Cell)>,
     faults: Vec<Fault>,
 }
 
@@ -81,6 +83,7 @@ impl<'a> Row<'a> {
             line: record.line,
             fields: BTreeMap::new(),
             map: BTreeMap::new(),
+            blanks: Vec::new(),
             faults: Vec::new(),
         };
         for cell in record.cells {
@@ -101,6 +104,7 @@ impl<'a> Row<'a> {
                 self.fields.entry(field).or_insert(cell);
                 return;
             }
+            Role::Key(key) if cell.text.is_empty() => return self.blanks.push((key, cell)),
             _ if cell.text.is_empty() => return,
             Role::Ignored => return,
             Role::Unknown => {
@@ -254,6 +258,7 @@ impl<'a> Row<'a> {
         let keys = self
             .map
             .into_iter()
+            .chain(self.blanks)
             .map(|(key, cell)| (fold(&key), cell.place));
         Ok(Origin {
             line: self.line,

@@ -67,6 +67,11 @@ impl Text {
                 .split([',', ';', '\t', '"'])
                 .filter(|word| !word.is_ascii())
             {
+                if is_misread_utf8(word) {
+                    return Err(Failure::bad_input(format_args!(
+                        "line {number}: the file mixes UTF-8 with another encoding; retype the odd characters, or pass --encoding"
+                    )));
+                }
                 if !looks_western(word) {
                     return Err(unknown_code_page(number, word));
                 }
@@ -132,7 +137,7 @@ impl Text {
                 let copy = out.into_inner().map_err(io::Error::from)?;
                 return Ok(Ok(Self {
                     copy,
-                    line_count: number,
+                    line_count: line_count + u64::from(!line.is_empty()),
                 }));
             }
         }
@@ -212,33 +217,34 @@ fn marked(start: &[u8]) -> Result<Option<&'static Encoding>> {
     )))
 }
 
-/// Whether accents and signs stand where Western European text has them. Other scripts, and UTF-8,
+/// Whether windows-1252 made this text of a Latin letter or a sign in UTF-8.
+fn is_misread_utf8(text: &str) -> bool {
+    let (bytes, ..) = WINDOWS_1252.encode(text);
+    let mut pieces = bytes.split(u8::is_ascii);
+    pieces.any(|piece| matches!(piece, [0xc2..=0xc5 | 0xe2, ..]) && str::from_utf8(piece).is_ok())
+}
+
+/// Whether accents and signs stand where Western European text has them. Other scripts
 /// come out of windows-1252 as runs of accented letters and as signs within words.
 fn looks_western(text: &str) -> bool {
     let accented = |c: char| {
         c.to_lowercase()
             .all(|c| "àáâãäåæçèéêëìíîïñòóôõöøùúûüßœ".contains(c))
     };
-    let misread_utf8 = text.contains("â€")
-        || text
-            .split(['Â', 'Ã'])
-            .skip(1)
-            .any(|rest| rest.starts_with(|c: char| !c.is_ascii()));
     let mut words = text.split(|c: char| {
         (c.is_ascii() && !c.is_ascii_alphabetic()) || "\u{a0}‘’‚“”„«»–—…•´°ºª®©™€¿¡µ²".contains(c)
     });
-    !misread_utf8
-        && words.all(|word| {
-            let letters: Vec<_> = word.chars().collect();
-            match letters.as_slice() {
-                [c] => c.is_ascii() || accented(*c) || "£¥¢§×±·¼½¾".contains(*c),
-                _ => {
-                    (word.is_empty() || letters.iter().any(char::is_ascii))
-                        && letters.iter().all(|&c| c.is_ascii() || accented(c))
-                        && letters.windows(3).all(|run| run.iter().any(char::is_ascii))
-                }
+    words.all(|word| {
+        let letters: Vec<_> = word.chars().collect();
+        match letters.as_slice() {
+            [c] => c.is_ascii() || accented(*c) || "£¥¢§×±·¼½¾".contains(*c),
+            _ => {
+                (word.is_empty() || letters.iter().any(char::is_ascii))
+                    && letters.iter().all(|&c| c.is_ascii() || accented(c))
+                    && letters.windows(3).all(|run| run.iter().any(char::is_ascii))
             }
-        })
+        }
+    })
 }
 
 /// Shows a text that was read as windows-1252 in other code pages, for the user to recognise.
@@ -327,6 +333,7 @@ pub mod tests {
         let late = decode(b"Caf\xc3\xa9\nCaf\xe9\n", None).unwrap_err();
         assert!(late.starts_with("line 2, character 4"), "{late}");
         let early = decode(b"Caf\xe9\nCaf\xc3\xa9\n", None).unwrap_err();
-        assert!(early.starts_with("line 2"), "{early}");
+        assert!(early.starts_with("line 2: the file mixes"), "{early}");
+        assert!(decode(b"Caf\xe9\n\xc3\xa0\n", None).is_err());
     }
 }
