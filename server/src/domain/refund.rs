@@ -6,13 +6,13 @@ use super::{
     amount::Amount,
     book::Step,
     grant::Source,
-    ids::{CurrencyKey, DebitId, EventId, SeatId, Sequence, WalletKey},
+    ids::{CurrencyKey, DebitId, EventId, Sequence, WalletKey},
     ledger::{Account, Allocation, Cause, EntryType, total},
     note::Note,
     overage::{Fate, LotPosition},
     record::Key,
     refusal::{Reason, Refusal},
-    time::Time,
+    spending::Counted,
     txn::Txn,
     usage::RecordedEvent,
     wallet::Wallet,
@@ -40,14 +40,10 @@ pub struct Debit {
     #[n(1)]
     wallet: WalletKey,
     #[n(2)]
-    time: Time,
-    #[n(3)]
-    manual: bool,
+    pub(super) counted: Counted,
     /// In the order in which they were taken.
-    #[n(4)]
+    #[n(3)]
     parts: Vec<Part>,
-    #[n(5)]
-    spender: Option<SeatId>,
 }
 
 #[derive(Clone, Debug, Encode)]
@@ -100,14 +96,12 @@ impl Part {
 }
 
 impl Debit {
-    pub(super) fn new(id: DebitId, wallet: WalletKey, time: Time, spender: Option<SeatId>) -> Self {
+    pub(super) fn new(id: DebitId, wallet: WalletKey) -> Self {
         Self {
             id,
             wallet,
-            time,
-            manual: false,
+            counted: Counted::default(),
             parts: Vec::new(),
-            spender,
         }
     }
 
@@ -156,13 +150,20 @@ impl Txn<'_> {
         let first = entries
             .first()
             .ok_or_else(|| Refusal::not_found(Reason::DebitNotFound, "debit", self.print(id)))?;
-        let mut debit = Debit::new(
-            id,
-            first.wallet.clone(),
-            first.effective,
-            first.cause.spender.clone(),
-        );
-        debit.manual = first.movement.kind == EntryType::ManualAdjustment;
+        let counted = entries
+            .iter()
+            .map(|entry| entry.movement)
+            .filter(|movement| {
+                !matches!(
+                    movement.kind,
+                    EntryType::ManualAdjustment | EntryType::UnlimitedUsage
+                )
+            });
+        let counted = counted.map(|movement| movement.amount).sum();
+        let mut debit = Debit {
+            counted: Counted::at(first.effective, first.cause.spender.clone(), counted),
+            ..Debit::new(id, first.wallet.clone())
+        };
         for entry in entries {
             match entry.cause.lot {
                 Some(position) => debit.push(Part::Overage(position, entry.movement.amount)),
@@ -280,7 +281,7 @@ impl Txn<'_> {
     ) -> Step<Amount> {
         let cause = Cause {
             debit: Some(debit.id),
-            spender: debit.spender.clone(),
+            spender: debit.counted.spender.clone(),
             ..cause.clone()
         };
         let parts = debit.pop(amount);
@@ -341,14 +342,7 @@ impl Txn<'_> {
         if debit.id.0 > wallet.period.since.0 {
             wallet.period.used = wallet.period.used.less(total(&returned) + unlimited);
         }
-        if !debit.manual {
-            self.count_spending_of(
-                debit.time,
-                wallet,
-                debit.spender.as_ref(),
-                unlimited - amount,
-            )?;
-        }
+        self.uncount_spending(wallet, &mut debit.counted, amount - unlimited)?;
         let lapsed = total(&lapsing) + overage(Fate::Forgiven);
         self.post(
             wallet,

@@ -41,6 +41,19 @@ pub struct SeatSpending {
     held: Amount,
 }
 
+/// One debit's share of the counts, which a refund takes back. A last-value meter's debit grows
+/// over several windows, and by several seats.
+#[derive(Clone, Debug, Default, PartialEq, Encode, Decode)]
+pub struct Counted {
+    #[n(0)]
+    wallet: Spent,
+    /// What `spender` has added since another seat last did.
+    #[n(1)]
+    seat: Spent,
+    #[n(2)]
+    pub(super) spender: Option<SeatId>,
+}
+
 /// What one limit still allows.
 pub(super) struct Room {
     pub amount: Amount,
@@ -58,19 +71,43 @@ impl Spent {
         }
     }
 
-    /// Counts `amount`, which is negative for a refund, in the current windows that hold `time`.
-    fn add(&mut self, amount: Amount, time: Time, zone: Zone, now: Time) {
-        let sum = |window| {
-            let counts = time == now || zone.first_day(window, time) == zone.first_day(window, now);
-            self.within(window, zone, now)
-                .less(if counts { -amount } else { Amount::ZERO })
-        };
+    /// Replaces the sum of each window that holds `now`.
+    fn update(&mut self, zone: Zone, now: Time, new: impl Fn(IntervalUnit, Amount) -> Amount) {
+        let sum = |window| new(window, self.within(window, zone, now));
         *self = Self {
             last: now,
             day: sum(IntervalUnit::Day),
             week: sum(IntervalUnit::Week),
             month: sum(IntervalUnit::Month),
         };
+    }
+
+    fn add(&mut self, amount: Amount, zone: Zone, now: Time) {
+        self.update(zone, now, |_, sum| sum + amount);
+    }
+
+    /// Takes the newest `amount` of `share`, a part of this count, out of both.
+    fn take_back(&mut self, share: &mut Self, amount: Amount, zone: Zone, now: Time) {
+        self.update(zone, now, |window, sum| {
+            sum.less(amount.min(share.within(window, zone, now)))
+        });
+        share.update(zone, now, |_, sum| sum.less(amount));
+    }
+}
+
+impl Counted {
+    pub(super) fn at(time: Time, spender: Option<SeatId>, amount: Amount) -> Self {
+        let spent = Spent {
+            last: time,
+            day: amount,
+            week: amount,
+            month: amount,
+        };
+        Self {
+            wallet: spent.clone(),
+            seat: spent,
+            spender,
+        }
     }
 }
 
@@ -154,34 +191,57 @@ impl<'a> Txn<'a> {
             .is_some_and(|policy| policy.limits.iter().any(|limit| limit.per_seat)))
     }
 
+    fn spending_zone(&self, wallet: &Wallet) -> Step<Zone> {
+        let zone = self.spending_policy(wallet)?.and_then(|policy| policy.zone);
+        Ok(zone.unwrap_or(Zone::UTC))
+    }
+
     pub(super) fn count_spending(
         &mut self,
         wallet: &mut Wallet,
         spender: Option<&SeatId>,
         amount: Amount,
     ) -> Step<()> {
-        self.count_spending_of(self.now, wallet, spender, amount)
+        let (zone, now) = (self.spending_zone(wallet)?, self.now);
+        wallet.spent.add(amount, zone, now);
+        match spender {
+            Some(spender) if self.counts_seats(wallet)? => {
+                self.edit_seat(wallet, spender, |seat| seat.spent.add(amount, zone, now))
+            }
+            _ => Ok(()),
+        }
     }
 
-    /// Counts a spend made at `time`, or takes one back if `amount` is negative.
-    pub(super) fn count_spending_of(
-        &mut self,
-        time: Time,
-        wallet: &mut Wallet,
+    /// Adds a spend that has just been counted to a debit's share.
+    pub(super) fn extend_share(
+        &self,
+        wallet: &Wallet,
+        share: &mut Counted,
         spender: Option<&SeatId>,
         amount: Amount,
     ) -> Step<()> {
-        let (zone, now) = (
-            self.spending_policy(wallet)?
-                .and_then(|policy| policy.zone)
-                .unwrap_or(Zone::UTC),
-            self.now,
-        );
-        wallet.spent.add(amount, time, zone, now);
-        match spender {
+        if share.spender.as_ref() != spender {
+            (share.seat, share.spender) = (Spent::default(), spender.cloned());
+        }
+        let zone = self.spending_zone(wallet)?;
+        share.wallet.add(amount, zone, self.now);
+        share.seat.add(amount, zone, self.now);
+        Ok(())
+    }
+
+    /// Frees the room that the last `amount` of a debit takes in the current windows.
+    pub(super) fn uncount_spending(
+        &mut self,
+        wallet: &mut Wallet,
+        share: &mut Counted,
+        amount: Amount,
+    ) -> Step<()> {
+        let (zone, now) = (self.spending_zone(wallet)?, self.now);
+        wallet.spent.take_back(&mut share.wallet, amount, zone, now);
+        match &share.spender {
             Some(spender) if self.counts_seats(wallet)? => {
                 self.edit_seat(wallet, spender, |seat| {
-                    seat.spent.add(amount, time, zone, now)
+                    seat.spent.take_back(&mut share.seat, amount, zone, now)
                 })
             }
             _ => Ok(()),

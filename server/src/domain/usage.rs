@@ -354,8 +354,11 @@ impl<'a> Txn<'a> {
                     let mut debit = if counter.debit.is_some() {
                         self.find_debit(id)?
                     } else {
-                        Debit::new(id, wallet.key.clone(), self.now, spender.cloned())
+                        Debit::new(id, wallet.key.clone())
                     };
+                    if !wallet.is_unlimited() {
+                        self.extend_share(&wallet, &mut debit.counted, spender, charge.charged)?;
+                    }
                     parts.into_iter().for_each(|part| debit.push(part));
                     counter.debit = Some(id);
                     self.put(debit);

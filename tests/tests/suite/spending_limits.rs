@@ -84,6 +84,30 @@ fn a_refund_frees_room_only_in_the_charges_window() {
 }
 
 #[test]
+fn a_falling_reading_frees_the_room_that_its_rises_took_in_this_window() {
+    let shop = capped(limited([limit(100, Day)]));
+    shop.ok(meter(Aggregation::Last, price(1)));
+    shop.ok(event(30));
+    shop.ok(clock("2026-04-02"));
+    shop.ok(debit(5));
+    shop.step(event(90), "spendable 35");
+    shop.step(event(50), "spendable 75");
+    shop.step(event(0), "spendable 95");
+}
+
+#[test]
+fn a_falling_reading_frees_no_room_for_a_seat_that_did_not_raise_it() {
+    let shop = capped(limited([limit(100, Day).per_seat(true)]));
+    shop.ok(meter(Aggregation::Last, price(1)));
+    shop.ok(debit(99).seat_id("ann"));
+    shop.ok(event(1).seat_id("ann"));
+    shop.ok(event(81).seat_id("bob"));
+    shop.ok(event(1).seat_id("bob"));
+    shop.refuses(debit(1).seat_id("ann"), SpendLimitReached);
+    shop.ok(debit(100).seat_id("bob"));
+}
+
+#[test]
 fn each_seat_has_its_own_room_in_a_shared_wallet() {
     let shop = capped(limited([limit(10, Day).per_seat(true), limit(25, Day)]));
     shop.ok(debit(6).seat_id("ann"));

@@ -7,6 +7,11 @@ use crate::model::{Model, Payment, VACANT, command::*};
 
 const SEATS: [Seat; 3] = ["ann", "bob", "cat"];
 
+fn limits_seats(model: &Model) -> bool {
+    let mut limits = model.setup.rules.limits.iter().flatten();
+    limits.any(|limit| limit.per_seat)
+}
+
 impl Dice {
     pub fn command(&mut self, model: &Model, ids: &Ids) -> Command {
         loop {
@@ -36,12 +41,7 @@ impl Dice {
                 partial,
                 manual: self.one_in(8),
             }),
-            38..47 => Command::Event(NewEvent {
-                seat,
-                meter: self.pick(&[Meter::Tokens, Meter::Calls, Meter::Peak, Meter::Level]),
-                units: self.up_to(120) - 1,
-                enforce: partial,
-            }),
+            38..47 => Command::Event(self.event(model, seat)),
             47..54 => Command::Hold(NewHold {
                 seat,
                 amount,
@@ -122,8 +122,7 @@ impl Dice {
     /// Seats are counted only while a per-seat limit is set, so such a limit stays for the whole run.
     fn wallet_rules(&mut self, model: &Model) -> Rules {
         let mut rules = self.rules(model.setup.plans.shape, false);
-        let mut limits = model.setup.rules.limits.iter().flatten();
-        rules.limits.take_if(|_| limits.any(|limit| limit.per_seat));
+        rules.limits.take_if(|_| limits_seats(model));
         rules
     }
 
@@ -152,6 +151,18 @@ impl Dice {
             3 => TimeDelta::seconds(self.up_to(7_200)),
             4 | 5 => TimeDelta::hours(self.up_to(72)),
             _ => TimeDelta::days(self.up_to(35)),
+        }
+    }
+
+    fn event(&mut self, model: &Model, seat: Seat) -> NewEvent {
+        let meter = self.pick(&[Meter::Tokens, Meter::Calls, Meter::Peak, Meter::Level]);
+        // The rules do not say whose limit a fall frees when several seats have raised the reading.
+        let one_seat = meter == Meter::Level && limits_seats(model);
+        NewEvent {
+            seat: if one_seat { "cat" } else { seat },
+            meter,
+            units: self.up_to(120) - 1,
+            enforce: self.one_in(4),
         }
     }
 
