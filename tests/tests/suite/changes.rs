@@ -196,6 +196,36 @@ fn trial_time_and_unpaid_time_are_worth_nothing() {
 }
 
 #[test]
+fn hopping_renews_neither_a_trial_nor_the_free_units() {
+    let shop = Shop::open();
+    shop.ok(sum_meter(price(1).free_units(10)));
+    let plan = |key| monthly(key, benefit(100)).trial(Interval::days(9));
+    shop.ok(plan("a"));
+    shop.ok(plan("b"));
+    let id = shop.ok(subscribe("a")).subscription.id;
+    shop.ok(event(110));
+    for plan in ["b", "a", "b"] {
+        shop.ok(change(&id).plan(plan).proration(Proration::Full));
+    }
+    let charge = shop.ok(event(5)).charges.remove(0);
+    assert_eq!(list([charge.uncovered, charge.available]), "5, 0");
+}
+
+#[test]
+fn hopping_between_intervals_makes_neither_credits_nor_money() {
+    let (shop, id) = half_way("large");
+    shop.ok(yearly("year", benefit(12_000)).price(usd(1_200)));
+    shop.ok(debit(500));
+    assert_eq!(money(shop.ok(change(&id).plan("year"))), "0, 0, 1150");
+    shop.step(debit(3_000), "available 9000");
+    // A credit costs $0.10 on both plans, so $900 are left, as money or as credits.
+    let back = shop.ok(change(&id).plan("large"));
+    let available = shop.wallet().balance.available;
+    let returned = back.credit_to_balance.unwrap().amount;
+    assert_eq!(returned + available / dec("10"), dec("900"));
+}
+
+#[test]
 fn plans_without_prices_move_no_money() {
     let shop = Shop::open();
     let id = shop.subscribe_to(monthly("free", benefit(10).per_seat(true)));

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use chrono::TimeDelta;
+use chrono::{SubsecRound, TimeDelta};
 use creditd_tests::{Server, eventually};
 
 use crate::shop::{ErrorReason::*, *};
@@ -42,6 +42,36 @@ fn the_worker_expires_credits_that_nobody_reads() {
     let expiry = shop.wrote("GRANT 1, GRANT 10, EXPIRY 10").remove(2);
     assert_eq!(expiry.effective_time, end);
     assert!(expiry.create_time >= end);
+}
+
+#[test]
+fn what_fell_due_while_the_server_was_off_is_dated_when_it_did() {
+    let mut server = block_on(Server::start());
+    let tenant = block_on(server.create_tenant(None));
+    let times = block_on(async {
+        let client = server.client_for(&tenant);
+        currency(CREDITS).send(&client).await.unwrap();
+        let times = [3, 4].map(|seconds| Utc::now().trunc_subsecs(6) + TimeDelta::seconds(seconds));
+        grant(10)
+            .start_time(times[0])
+            .expire_time(times[1])
+            .send(&client)
+            .await
+            .unwrap();
+        server.kill();
+        eventually("the grant's end", async || {
+            (Utc::now() > times[1]).then_some(())
+        })
+        .await;
+        server.restart().await;
+        times
+    });
+    let entries =
+        Shop::enter(Arc::new(server), tenant).wrote("PENDING_GRANT 10, ACTIVATION 10, EXPIRY 10");
+    assert_eq!(
+        [entries[1].effective_time, entries[2].effective_time],
+        times
+    );
 }
 
 #[test]

@@ -56,6 +56,31 @@ fn reassigning_never_makes_credits() {
 }
 
 #[test]
+fn credits_that_were_held_follow_the_seat_when_they_are_released() {
+    let (shop, id) = team(Policy::new());
+    let held = shop.ok(hold(40).seat_id("ann")).hold.unwrap();
+    shop.step(
+        assign(&id, "cat").replaces_seat_id("ann"),
+        "@cat available 60; @ann reserved 40",
+    );
+    shop.step(
+        capture(&held).amount(15),
+        "@cat available 85; @ann available 0, total 15",
+    );
+}
+
+#[test]
+fn a_refund_to_a_seat_that_has_changed_hands_lapses() {
+    let (shop, id) = team(Policy::new());
+    let spent = shop.ok(debit(100).seat_id("ann")).debit_id;
+    shop.ok(assign(&id, "cat").replaces_seat_id("ann"));
+    shop.step(
+        refund(&spent),
+        "@ann available 0, expired 100; @cat available 0",
+    );
+}
+
+#[test]
 fn removing_and_adding_a_seat_never_makes_credits() {
     let (shop, id) = team(Policy::new());
     shop.ok(assign(&id, "cat"));

@@ -69,7 +69,7 @@ impl Model {
         for seat in self.wallets.keys().copied().collect::<Vec<_>>() {
             match self.wallets[seat].cycle {
                 Some((_, end)) if end == now => self.end_cycle(seat),
-                None if now == month_of(now).0 => self.wallet(seat).counters.clear(),
+                None if now == month_of(now).0 => self.wallet(seat).turn_period(),
                 _ => {}
             }
         }

@@ -51,6 +51,9 @@ pub struct Wallet {
     expired: Cents,
     /// The subscription's period, or `None` for the UTC month.
     pub cycle: Option<(Time, Time)>,
+    /// Counts the wallet's periods.
+    period: u32,
+    period_used: Cents,
     allowance: Cents,
     counters: BTreeMap<Meter, Counter>,
     top_ups: Vec<Time>,
@@ -77,6 +80,20 @@ pub struct View {
     pub overage_reserved: Cents,
     pub spendable: Option<Cents>,
     pub period: (Time, Time),
+    pub period_used: Cents,
+}
+
+impl Wallet {
+    fn turn_period(&mut self) {
+        self.period += 1;
+        self.period_used = 0;
+        self.counters.clear();
+    }
+
+    fn spend(&mut self, amount: Cents) {
+        self.used += amount;
+        self.period_used += amount;
+    }
 }
 
 fn refuse<T>(reason: &'static str) -> Result<T, Refusal> {
@@ -227,6 +244,7 @@ impl Model {
             overage: self.owed(seat),
             overage_reserved: holds.map(|hold| hold.on_overage).sum(),
             spendable: self.spendable(seat),
+            period_used: wallet.period_used,
             period: wallet.cycle.unwrap_or_else(|| clock::month_of(self.now)),
         }
     }

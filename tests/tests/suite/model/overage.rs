@@ -74,7 +74,7 @@ impl Model {
             }
         }
         self.grants[grant].left -= most - rest;
-        self.wallet(seat).used += most - rest;
+        self.wallet(seat).spend(most - rest);
     }
 
     /// Refunds overage. Returns the parts that had been paid for, and that had been forgiven.
@@ -118,6 +118,6 @@ impl Model {
         let wallet = self.wallet(seat);
         wallet.cycle = None;
         wallet.allowance = 0;
-        wallet.counters.clear();
+        wallet.turn_period();
     }
 }

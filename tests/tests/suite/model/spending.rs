@@ -10,6 +10,7 @@ use super::{
 #[derive(Clone)]
 pub struct Charge {
     pub wallet: Seat,
+    period: u32,
     parts: Vec<Part>,
 }
 
@@ -149,8 +150,11 @@ impl Model {
     }
 
     pub(super) fn new_charge(&mut self, wallet: Seat) -> usize {
-        let parts = Vec::new();
-        self.charges.push(Charge { wallet, parts });
+        self.charges.push(Charge {
+            wallet,
+            period: self.wallets[wallet].period,
+            parts: Vec::new(),
+        });
         self.charges.len() - 1
     }
 
@@ -163,7 +167,7 @@ impl Model {
     ) {
         let mut purses = Vec::new();
         for (id, share) in shares {
-            self.wallet(spend.wallet).used += share;
+            self.wallet(spend.wallet).spend(share);
             purses.push((Purse::Grant(id), share));
         }
         if overage > 0 {
@@ -205,7 +209,7 @@ impl Model {
     /// Undoes the end of a charge, and returns what the customer does not get back.
     pub(super) fn undo(&mut self, charge: usize, mut amount: Cents, reissue: bool) -> Cents {
         let seat = self.charges[charge].wallet;
-        let (mut lapsed, mut fresh) = (0, 0);
+        let (mut lapsed, mut fresh, used) = (0, 0, self.wallets[seat].used);
         for index in (0..self.charges[charge].parts.len()).rev() {
             let part = &mut self.charges[charge].parts[index];
             let share = amount.min(part.amount);
@@ -231,6 +235,11 @@ impl Model {
             }
         }
         self.reissue(seat, fresh, None);
+        let period = self.charges[charge].period;
+        let wallet = self.wallet(seat);
+        if wallet.period == period {
+            wallet.period_used -= used - wallet.used;
+        }
         lapsed
     }
 

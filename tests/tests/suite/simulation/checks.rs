@@ -133,6 +133,7 @@ fn view(wallet: &Wallet) -> View {
         overage: cents(balance.overage),
         overage_reserved: cents(balance.overage_reserved),
         spendable: wallet.spendable.map(cents),
+        period_used: cents(wallet.period.used),
         period: (wallet.period.start_time, wallet.period.end_time),
     }
 }

@@ -118,6 +118,7 @@ fn comparable(ledger: &[Entry]) -> Vec<Entry> {
             &mut entry.debit_id,
             &mut entry.hold_id,
             &mut entry.invoice_id,
+            &mut entry.reference,
         ];
         for id in grants.chain(others) {
             let next = numbers.len();

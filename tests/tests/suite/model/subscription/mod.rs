@@ -174,7 +174,7 @@ impl Model {
         let period = self.current().period;
         let wallet = self.wallet(holder);
         if wallet.cycle.replace(period) != Some(period) {
-            wallet.counters.clear();
+            wallet.turn_period();
         }
     }
 
