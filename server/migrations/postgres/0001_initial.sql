@@ -24,6 +24,11 @@ CREATE TABLE api_keys (
 );
 CREATE INDEX api_keys_by_tenant ON api_keys (tenant, id);
 
+-- Holds a row only for a moment, while a server tests whether commits work again.
+CREATE TABLE write_probes (ballast bytea NOT NULL);
+-- A table with no key could not be deleted from once it is published for logical replication.
+ALTER TABLE write_probes REPLICA IDENTITY FULL;
+
 -- Every version of every currency, meter and plan.
 CREATE TABLE catalog (
     tenant text COLLATE "C" NOT NULL,

@@ -24,6 +24,9 @@ CREATE TABLE api_keys (
 ) STRICT, WITHOUT ROWID;
 CREATE INDEX api_keys_by_tenant ON api_keys (tenant, id);
 
+-- Holds a row only for a moment, while a server tests whether commits work again.
+CREATE TABLE write_probes (ballast BLOB NOT NULL) STRICT;
+
 -- Every version of every currency, meter and plan.
 CREATE TABLE catalog (
     tenant TEXT NOT NULL,

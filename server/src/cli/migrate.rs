@@ -1,5 +1,7 @@
 //! `creditd migrate`.
 
+use anyhow::Context;
+
 use super::database::Database;
 use crate::store::Setup;
 
@@ -7,11 +9,21 @@ use crate::store::Setup;
 pub struct Migrate {
     #[command(flatten)]
     database: Database,
+    /// Also distributes the tables by customer over the workers of a Citus cluster
+    #[arg(long)]
+    citus: bool,
 }
 
 impl Migrate {
     pub async fn run(self) -> anyhow::Result<()> {
-        self.database.open(Setup::Migrate).await?.close().await;
+        let store = self.database.open(Setup::Migrate).await?;
+        let outcome = if self.citus {
+            store.distribute().await
+        } else {
+            Ok(())
+        };
+        store.close().await;
+        outcome.context("cannot distribute the tables")?;
         println!("the database is up to date");
         Ok(())
     }

@@ -1,15 +1,17 @@
 //! `creditd serve`: validate, bind, serve, drain.
 
-use std::{io::IsTerminal, net::SocketAddr, sync::Arc, time::Duration};
+mod network;
+mod telemetry;
+
+use std::{sync::Arc, time::Duration};
 
 use anyhow::Context;
 use chrono::TimeDelta;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
-use tonic::transport::{Server, server::TcpIncoming};
 use tower::ServiceBuilder;
-use tracing_subscriber::EnvFilter;
 
+use self::{network::Network, telemetry::Telemetry};
 use super::database::Database;
 use crate::{
     domain::usage::EventWindow,
@@ -17,10 +19,11 @@ use crate::{
     grpc::{
         Api,
         access::Access,
+        admission::Admission,
         health::Health,
         layer::{Front, StepLayer},
     },
-    store::Setup,
+    store::{Setup, Store},
     workers,
 };
 
@@ -29,14 +32,6 @@ pub struct Serve {
     /// Needs no API keys, allows webhooks to loopback, and listens on loopback only
     #[arg(long, env = "CREDITD_DEV", value_parser = clap::builder::BoolishValueParser::new())]
     dev: bool,
-    /// The address to serve gRPC on
-    #[arg(
-        long,
-        value_name = "IP:PORT",
-        env = "CREDITD_LISTEN",
-        default_value = "127.0.0.1:50051"
-    )]
-    listen: SocketAddr,
     #[command(flatten)]
     database: Database,
     /// How far back an event may be dated
@@ -51,34 +46,33 @@ pub struct Serve {
     /// The most commands and events that may wait before calls are refused
     #[arg(long, value_name = "N", env = "CREDITD_MAX_QUEUE", default_value_t = 32_768, value_parser = clap::value_parser!(u32).range(1_024..=10_000_000))]
     max_queue: u32,
+    /// The most calls that may be in progress before more are refused
+    #[arg(long, value_name = "N", env = "CREDITD_MAX_CALLS", default_value_t = 4_096, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    max_calls: u32,
+    /// The most mebibytes of requests that may be in progress before more are refused
+    #[arg(long, value_name = "N", env = "CREDITD_MAX_IN_FLIGHT_MIB", default_value_t = 64, value_parser = clap::value_parser!(u16).range(4..))]
+    max_in_flight_mib: u16,
     /// How long calls in progress may take after SIGTERM
     #[arg(long, value_name = "DURATION", env = "CREDITD_SHUTDOWN_TIMEOUT", default_value = "10s", value_parser = humantime::parse_duration)]
     shutdown_timeout: Duration,
+    #[command(flatten)]
+    network: Network,
+    #[command(flatten)]
+    telemetry: Telemetry,
 }
 
 impl Serve {
     pub async fn run(self) -> anyhow::Result<()> {
-        anyhow::ensure!(
-            !self.dev || self.listen.ip().is_loopback(),
-            "--dev needs no keys, so it listens on loopback only, not on {}",
-            self.listen
-        );
-        let event_window = EventWindow {
-            past: TimeDelta::from_std(self.event_max_age).context("--event-max-age is too long")?,
-            future: TimeDelta::from_std(self.event_max_ahead)
-                .context("--event-max-ahead is too long")?,
-        };
-        let incoming = TcpIncoming::bind(self.listen)
-            .with_context(|| format!("cannot listen on {}", self.listen))?
-            .with_nodelay(Some(true));
+        self.check_addresses()?;
+        let event_window = self.event_window()?;
+        let transport = self.network.server()?;
+        let incoming = network::bind(self.network.listen)?;
+        let probes = self.network.health_listen.map(network::bind).transpose()?;
+        let observer = self.telemetry.start_metrics()?;
         let store = self.database.open(Setup::Migrate).await?;
-        let filter =
-            EnvFilter::try_from_env("CREDITD_LOG").unwrap_or_else(|_| EnvFilter::new("info"));
-        tracing_subscriber::fmt()
-            .with_env_filter(filter)
-            .with_writer(std::io::stderr)
-            .with_ansi(std::io::stderr().is_terminal())
-            .init();
+        // Only now, because the driver would log the URL's unknown parameters with their values.
+        self.telemetry.start_log();
+        let access = self.access(&store).await?;
 
         let (tasks, stopping) = (TaskTracker::new(), CancellationToken::new());
         let engine = Engine::start(
@@ -95,40 +89,39 @@ impl Serve {
                 .clone()
                 .run_until_cancelled_owned(workers::due::run(engine.clone())),
         );
+        let not_serving = tasks.spawn(health.clone().follow(engine.clone(), stopping.clone()));
         let routes = Api {
             engine,
             event_window,
         }
         .routes(&health)?;
-        let access = if self.dev {
-            Access::Open
-        } else {
-            Access::by_keys(store.clone())
-        };
-        if !self.dev && !store.reader().await?.has_live_api_key().await? {
-            tracing::warn!(
-                "there is no API key yet: make one with `creditd keys create --scope admin` on this database"
-            );
-        }
+        let admission = Admission::new(
+            self.max_calls as usize,
+            usize::from(self.max_in_flight_mib) << 20,
+        );
         let guarded = ServiceBuilder::new()
+            .layer(StepLayer::new(observer))
             .layer(StepLayer::new(access))
+            .layer(StepLayer::new(admission))
             .service(routes.clone());
         let front = Front {
             open: routes,
             guarded: Arc::new(guarded),
         };
-        let not_serving = tasks.spawn(health.follow(store.clone(), stopping.clone()));
 
         let (mut terminate, mut interrupt) = (
             signal(SignalKind::terminate())?,
             signal(SignalKind::interrupt())?,
         );
+        if let Some(probes) = probes {
+            tracing::info!("health is on {}", probes.local_addr()?);
+            // It ends with the process, so that probes get an answer all through the drain.
+            tokio::spawn(network::plain_server().serve_with_incoming(health.service(), probes));
+        }
         println!("listening on {}", incoming.local_addr()?);
-        let mut server = tokio::spawn(Server::builder().serve_with_incoming_shutdown(
-            front,
-            incoming,
-            async { drop(not_serving.await) },
-        ));
+        let closing = async { drop(not_serving.await) };
+        let mut server =
+            tokio::spawn(transport.serve_with_incoming_shutdown(front, incoming, closing));
         tokio::select! {
             ended = &mut server => return Ok(ended??),
             _ = terminate.recv() => {}
@@ -150,5 +143,41 @@ impl Serve {
             tracing::warn!("stopped with calls still open");
         }
         Ok(())
+    }
+
+    fn check_addresses(&self) -> anyhow::Result<()> {
+        let others = [self.network.health_listen, self.telemetry.metrics_listen];
+        for address in others.into_iter().flatten().chain([self.network.listen]) {
+            anyhow::ensure!(
+                !self.dev || address.ip().is_loopback(),
+                "--dev needs no keys, so it listens on loopback only, not on {address}"
+            );
+        }
+        Ok(())
+    }
+
+    fn event_window(&self) -> anyhow::Result<EventWindow> {
+        Ok(EventWindow {
+            past: TimeDelta::from_std(self.event_max_age).context("--event-max-age is too long")?,
+            future: TimeDelta::from_std(self.event_max_ahead)
+                .context("--event-max-ahead is too long")?,
+        })
+    }
+
+    async fn access(&self, store: &Store) -> anyhow::Result<Access> {
+        if self.dev {
+            return Ok(Access::Open);
+        }
+        if !store.reader().await?.has_live_api_key().await? {
+            tracing::warn!(
+                "there is no API key yet: make one with `creditd keys create --scope admin` on this database"
+            );
+        }
+        if self.network.is_exposed() {
+            tracing::warn!(
+                "without --tls-cert, API keys cross the network unencrypted unless a proxy adds TLS"
+            );
+        }
+        Ok(Access::by_keys(store.clone()))
     }
 }

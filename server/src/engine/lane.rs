@@ -1,7 +1,11 @@
 //! A lane takes all that is waiting in its queue as one batch. There is no timer: batches grow by
 //! themselves while the one before is being committed.
 
-use std::{collections::VecDeque, sync::Arc, time::Duration};
+use std::{
+    collections::VecDeque,
+    sync::{Arc, atomic::Ordering},
+    time::Duration,
+};
 
 use tokio::sync::mpsc;
 
@@ -96,6 +100,7 @@ impl Lane {
                         Error::Conflict(_) => jobs,
                         Error::Broken(_) if count > 1 => return Err(jobs),
                         _ => {
+                            self.shared.failed.store(true, Ordering::Relaxed);
                             refuse(jobs, &error.into());
                             return Ok(());
                         }

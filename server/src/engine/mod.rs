@@ -8,7 +8,10 @@ mod work;
 
 use std::{
     hash::{BuildHasher, RandomState},
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
 };
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot, watch};
@@ -88,6 +91,7 @@ struct Shared {
     store: Store,
     catalogs: Catalogs,
     commits: watch::Sender<()>,
+    failed: AtomicBool,
 }
 
 /// The queues of the writing lanes. A customer always goes to the same one, so that two lanes never
@@ -128,6 +132,7 @@ impl Engine {
             store,
             catalogs: Catalogs::default(),
             commits: watch::Sender::new(()),
+            failed: AtomicBool::new(false),
         });
         let start = |writers| {
             let (sender, queue) = mpsc::unbounded_channel();
@@ -149,6 +154,11 @@ impl Engine {
 
     pub fn store(&self) -> &Store {
         &self.shared.store
+    }
+
+    /// Whether the database has failed a batch since this was last asked.
+    pub fn take_failure(&self) -> bool {
+        self.shared.failed.swap(false, Ordering::Relaxed)
     }
 
     /// Changes whenever this process has committed something.

@@ -10,7 +10,7 @@ use tonic_health::{
     server::{HealthReporter, HealthService},
 };
 
-use crate::store::Store;
+use crate::engine::Engine;
 
 const PROBE_EVERY: Duration = Duration::from_millis(500);
 const PROBE_TIMEOUT: Duration = Duration::from_secs(3);
@@ -42,6 +42,7 @@ impl Health {
 
     pub fn service(&self) -> HealthServer<HealthService> {
         HealthServer::new(HealthService::from_health_reporter(self.reporter.clone()))
+            .max_decoding_message_size(super::MAX_OPEN_MESSAGE_BYTES)
     }
 
     async fn set(&self, status: ServingStatus) {
@@ -51,8 +52,8 @@ impl Health {
     }
 
     /// Probes the database until `stopping`, and then reports that the server is not serving.
-    pub async fn follow(mut self, store: Store, stopping: CancellationToken) {
-        stopping.run_until_cancelled(self.probe(&store)).await;
+    pub async fn follow(mut self, engine: Engine, stopping: CancellationToken) {
+        stopping.run_until_cancelled(self.probe(&engine)).await;
         self.set(ServingStatus::NotServing).await;
         // Clearing a name ends the streams that watch it, which would otherwise hold up the exit.
         tokio::time::sleep(Duration::from_millis(100)).await;
@@ -62,11 +63,20 @@ impl Health {
         self.set(ServingStatus::NotServing).await;
     }
 
-    async fn probe(&self, store: &Store) {
-        let mut was_up = true;
+    async fn probe(&self, engine: &Engine) {
+        let (store, mut was_up) = (engine.store(), true);
         loop {
             tokio::time::sleep(PROBE_EVERY).await;
-            let fault = match tokio::time::timeout(PROBE_TIMEOUT, store.ping()).await {
+            // A full disk still answers reads. And a server that is not serving gets no calls, so
+            // only a write of its own can show that commits work again.
+            let probe = async {
+                if engine.take_failure() || !was_up {
+                    store.probe_writing().await
+                } else {
+                    store.probe_reading().await
+                }
+            };
+            let fault = match tokio::time::timeout(PROBE_TIMEOUT, probe).await {
                 Ok(result) => result.err().map(|error| error.to_string()),
                 Err(_) => Some("the database does not answer".into()),
             };

@@ -2,6 +2,7 @@
 
 pub mod access;
 mod admin;
+pub mod admission;
 mod billing;
 mod caller;
 mod credit;
@@ -16,6 +17,7 @@ mod list;
 mod mask;
 mod meter;
 mod methods;
+pub mod observer;
 mod page;
 mod parse;
 mod plan;
@@ -44,6 +46,9 @@ mod services {
     tonic::include_proto!("creditd.v1");
 }
 
+/// Health and reflection need no key and pass no admission, and their requests are only names.
+const MAX_OPEN_MESSAGE_BYTES: usize = 4_096;
+
 type Rpc<T> = Result<Response<T>, Status>;
 
 /// Implements every service.
@@ -68,8 +73,16 @@ impl Api {
             )
         };
         Ok(Routes::new(health.service())
-            .add_service(reflection().build_v1()?)
-            .add_service(reflection().build_v1alpha()?)
+            .add_service(
+                reflection()
+                    .build_v1()?
+                    .max_decoding_message_size(MAX_OPEN_MESSAGE_BYTES),
+            )
+            .add_service(
+                reflection()
+                    .build_v1alpha()?
+                    .max_decoding_message_size(MAX_OPEN_MESSAGE_BYTES),
+            )
             .add_service(services::admin_service_server::AdminServiceServer::new(
                 self.clone(),
             ))

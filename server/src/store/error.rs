@@ -71,6 +71,8 @@ pub enum OpenError {
     Newer(i64),
     #[error("it is not set up for this version of creditd: run `creditd migrate`")]
     Older,
+    #[error("the database is not a Postgres with the citus extension")]
+    NoCitus,
     #[error("{0}")]
     Database(String),
 }

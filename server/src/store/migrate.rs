@@ -5,7 +5,7 @@ use crate::{clock, domain::ids::TenantId};
 
 /// Migration n takes the format to version n. A released one never changes.
 const SQLITE: &[&str] = &[include_str!("../../migrations/sqlite/0001_initial.sql")];
-const POSTGRES: &[&str] = &[include_str!("../../migrations/postgres/0001_initial.sql")];
+pub(super) const POSTGRES: &[&str] = &[include_str!("../../migrations/postgres/0001_initial.sql")];
 const LATEST: i64 = SQLITE.len() as i64;
 const _: () = assert!(SQLITE.len() == POSTGRES.len());
 
@@ -16,6 +16,14 @@ pub(super) fn check_known(version: i64) -> Result<(), OpenError> {
         Err(OpenError::Newer(version))
     } else {
         Ok(())
+    }
+}
+
+impl Session {
+    /// On Postgres, keeps others from changing the tables until this transaction ends.
+    pub(super) async fn lock_schema(&mut self) -> super::Result<()> {
+        self.script("SELECT pg_advisory_xact_lock(hashtext('creditd'), hashtext(current_schema()))")
+            .await
     }
 }
 
@@ -31,7 +39,7 @@ impl Store {
         let migrations = match self.0 {
             Pools::Sqlite { .. } => SQLITE,
             Pools::Postgres { .. } => {
-                session.script("SELECT pg_advisory_xact_lock(hashtext('creditd'), hashtext(current_schema()))").await?;
+                session.lock_schema().await?;
                 POSTGRES
             }
         };

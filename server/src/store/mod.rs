@@ -2,7 +2,9 @@
 //! connect and how they take a batch of rows.
 
 mod api_keys;
+mod backup;
 mod catalog;
+mod citus;
 mod commit;
 mod entries;
 mod error;
@@ -10,6 +12,7 @@ mod lists;
 mod load;
 mod migrate;
 mod postgres;
+mod probe;
 mod records;
 mod session;
 mod sqlite;
@@ -112,14 +115,6 @@ impl Store {
     /// Whether several batches can be written at once.
     pub fn writes_in_parallel(&self) -> bool {
         matches!(self.0, Pools::Postgres { .. })
-    }
-
-    pub async fn ping(&self) -> Result<()> {
-        self.reader()
-            .await?
-            .fetch("SELECT version FROM creditd_schema", Vec::new())
-            .await
-            .map(drop)
     }
 
     pub async fn close(&self) {
