@@ -2,7 +2,7 @@
 
 use tonic::Request;
 
-use super::parse;
+use super::{page::Tokens, parse};
 use crate::domain::{
     api_key::{ApiKey, Scope},
     ids::{Customer, CustomerId, TenantId},
@@ -76,6 +76,14 @@ impl Caller {
             Ok(self.only_customer.clone().map(|only| self.with(only)))
         } else {
             self.customer(id).map(Some)
+        }
+    }
+
+    /// Tokens for this call and filter. A key's own customer is a filter that the request may omit.
+    pub fn tokens(&self, call: &str, filter: &impl prost::Message) -> Tokens {
+        match &self.only_customer {
+            Some(only) => Tokens::new(&self.tenant, &format!("{call} {only}"), filter),
+            None => Tokens::new(&self.tenant, call, filter),
         }
     }
 

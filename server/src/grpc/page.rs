@@ -71,11 +71,7 @@ macro_rules! page {
             std::mem::take(&mut $request.page_size),
             std::mem::take(&mut $request.page_token),
         );
-        $crate::grpc::page::Page::new(
-            $crate::grpc::page::Tokens::new(&$caller.tenant, $call, &$request),
-            size,
-            &token,
-        )
+        $crate::grpc::page::Page::new($caller.tokens($call, &$request), size, &token)
     }};
 }
 pub(super) use page;

@@ -92,8 +92,17 @@ fn seal(row: &Row) -> Result<Seal> {
 impl Session {
     /// Runs lookups with the same columns as one statement. The label is each row's last column.
     async fn look_up(&mut self, lookups: &[Lookup<'_, '_>]) -> Result<Vec<Row>> {
+        let sharded = self.sharded;
         match self.connection() {
             Connection::Sqlite(connection) => sqlite::look_up(connection, lookups).await,
+            // Citus loses the types of the NULL columns in a union of these.
+            Connection::Postgres(connection) if sharded => {
+                let mut rows = Vec::new();
+                for lookup in lookups.chunks(1) {
+                    rows.extend(postgres::look_up(connection, lookup).await?);
+                }
+                Ok(rows)
+            }
             Connection::Postgres(connection) => postgres::look_up(connection, lookups).await,
         }
     }

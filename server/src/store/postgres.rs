@@ -38,6 +38,9 @@ const BATCH_SETTINGS: &str = "
     SET enable_memoize = off;
     SET enable_material = off";
 
+/// Citus can plan these statements only once it has their parameters.
+const CITUS_SETTINGS: &str = "SET plan_cache_mode = force_custom_plan";
+
 pub(super) async fn open(url: &str) -> Result<Store, OpenError> {
     let options = PgConnectOptions::from_str(url)
         .map_err(|error| OpenError::Url(error.to_string()))?
@@ -56,8 +59,13 @@ pub(super) async fn open(url: &str) -> Result<Store, OpenError> {
         .await?
         .is_some();
     connection.close().await?;
+    let planning: &[_] = if sharded {
+        &[SETTINGS, CITUS_SETTINGS]
+    } else {
+        &[SETTINGS, BATCH_SETTINGS]
+    };
     Ok(Store(Pools::Postgres {
-        batches: pool(options.clone(), &[SETTINGS, BATCH_SETTINGS]),
+        batches: pool(options.clone(), planning),
         queries: pool(options, &[SETTINGS]),
         sharded,
     }))
