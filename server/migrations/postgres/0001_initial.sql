@@ -225,3 +225,25 @@ CREATE TABLE outbox (
     bulletins bytea NOT NULL,
     PRIMARY KEY (stamp, nonce, tenant)
 );
+-- Shrinking the file after a vacuum would lock out every commit for a moment.
+ALTER TABLE outbox SET (vacuum_truncate = false);
+
+-- One row. The relay locks it while it moves the outbox into the feed.
+CREATE TABLE relay (id bigint PRIMARY KEY);
+INSERT INTO relay (id) VALUES (1);
+
+-- The position of each tenant's newest notification. Positions count from 1, with no gap.
+CREATE TABLE feed_heads (
+    tenant text COLLATE "C" PRIMARY KEY,
+    position bigint NOT NULL
+);
+
+-- Each row names consecutive notifications of a tenant, of which `position` is the last one's.
+CREATE TABLE feed (
+    position bigint NOT NULL,
+    create_time timestamptz NOT NULL,
+    tenant text COLLATE "C" NOT NULL,
+    runs bytea NOT NULL,
+    PRIMARY KEY (tenant, position)
+);
+CREATE INDEX feed_by_age ON feed (create_time);

@@ -222,3 +222,20 @@ CREATE TABLE outbox (
     bulletins BLOB NOT NULL,
     PRIMARY KEY (stamp, nonce, tenant)
 ) STRICT, WITHOUT ROWID;
+
+-- The position of each tenant's newest notification. Positions count from 1, with no gap.
+CREATE TABLE feed_heads (
+    tenant TEXT PRIMARY KEY,
+    position INTEGER NOT NULL
+) STRICT, WITHOUT ROWID;
+
+-- Each row names consecutive notifications of a tenant, of which `position` is the last one's.
+-- It keeps its rowid, because a table without one wastes space on rows of a few kilobytes.
+CREATE TABLE feed (
+    position INTEGER NOT NULL,
+    create_time INTEGER NOT NULL,
+    tenant TEXT NOT NULL,
+    runs BLOB NOT NULL,
+    PRIMARY KEY (tenant, position)
+) STRICT;
+CREATE INDEX feed_by_age ON feed (create_time);

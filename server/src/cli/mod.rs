@@ -4,6 +4,7 @@ mod backup;
 mod database;
 mod keys;
 mod migrate;
+mod notifications;
 mod remote;
 mod serve;
 mod verify;

@@ -59,6 +59,8 @@ pub struct Serve {
     network: Network,
     #[command(flatten)]
     telemetry: Telemetry,
+    #[command(flatten)]
+    notifications: super::notifications::NotificationFlags,
 }
 
 impl Serve {
@@ -91,6 +93,7 @@ impl Serve {
         );
         let not_serving = tasks.spawn(health.clone().follow(engine.clone(), stopping.clone()));
         let routes = Api {
+            notifications: self.notifications.start(&engine, &tasks, &stopping),
             engine,
             event_window,
         }

@@ -23,6 +23,7 @@ pub mod ledger;
 pub mod meter;
 pub mod money;
 pub mod note;
+pub mod notification;
 pub mod overage;
 pub mod payment;
 pub mod plan;

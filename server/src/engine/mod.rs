@@ -2,6 +2,7 @@
 
 mod batch;
 mod catalog;
+mod feed;
 mod lane;
 mod sweep;
 mod work;
@@ -17,6 +18,7 @@ use std::{
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot, watch};
 use tokio_util::task::TaskTracker;
 
+pub use self::feed::Feed;
 use self::{catalog::Catalogs, lane::Lane};
 use crate::{
     domain::{
@@ -162,7 +164,6 @@ impl Engine {
     }
 
     /// Changes whenever this process has committed something.
-    #[expect(dead_code, reason = "nothing relays the outbox yet")]
     pub fn commits(&self) -> watch::Receiver<()> {
         self.shared.commits.subscribe()
     }

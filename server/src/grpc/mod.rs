@@ -17,6 +17,7 @@ mod list;
 mod mask;
 mod meter;
 mod methods;
+mod notification;
 pub mod observer;
 mod page;
 mod parse;
@@ -31,6 +32,7 @@ mod wallet;
 use creditd_client::proto as pb;
 use tonic::{Response, Status, service::Routes};
 
+pub use self::notification::Notifications;
 use self::{health::Health, print::Printer};
 use crate::{
     domain::{
@@ -56,6 +58,7 @@ type Rpc<T> = Result<Response<T>, Status>;
 pub struct Api {
     pub engine: Engine,
     pub event_window: EventWindow,
+    pub notifications: Notifications,
 }
 
 impl Api {
@@ -101,6 +104,9 @@ impl Api {
             .add_service(services::meter_service_server::MeterServiceServer::new(
                 self.clone(),
             ))
+            .add_service(
+                services::notification_service_server::NotificationServiceServer::new(self.clone()),
+            )
             .add_service(services::plan_service_server::PlanServiceServer::new(
                 self.clone(),
             ))

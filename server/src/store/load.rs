@@ -63,7 +63,7 @@ const TENANT: &str =
 const LABEL: usize = 5;
 
 impl<'a, 'v> Lookup<'a, 'v> {
-    fn new(table: &'static Table, columns: &'a str, values: &'a [Value<'v>]) -> Self {
+    pub fn new(table: &'static Table, columns: &'a str, values: &'a [Value<'v>]) -> Self {
         Self {
             table: table.name,
             key: table.key_columns().collect(),
@@ -105,6 +105,14 @@ impl Session {
             }
             Connection::Postgres(connection) => postgres::look_up(connection, lookups).await,
         }
+    }
+
+    /// Runs one lookup, which may have no keys.
+    pub(super) async fn look_up_any(&mut self, lookup: Lookup<'_, '_>) -> Result<Vec<Row>> {
+        if lookup.values.is_empty() {
+            return Ok(Vec::new());
+        }
+        self.look_up(&[lookup]).await
     }
 
     /// Loads what each customer wants, as of one moment for that customer.

@@ -8,12 +8,14 @@ mod citus;
 mod commit;
 mod entries;
 mod error;
+mod feed;
 mod lists;
 mod load;
 mod migrate;
 mod postgres;
 mod probe;
 mod records;
+mod relay;
 mod session;
 mod sqlite;
 mod value;
@@ -28,6 +30,7 @@ pub use self::{
     commit::Draft,
     entries::{EntryCursor, EntryFilter},
     error::{Error, OpenError},
+    feed::FeedPage,
     lists::{EventFilter, Listed, RecordFilter},
     load::{Loaded, Seal, Wants},
     session::Session,

@@ -58,7 +58,7 @@ impl Store {
         }))
     }
 
-    /// A session for [`Session::load`] alone.
+    /// A session for reads that must go by an index, such as [`Session::load`].
     pub async fn batch_reader(&self) -> Result<Session> {
         match &self.0 {
             Pools::Postgres { batches, .. } => {
@@ -128,6 +128,31 @@ impl Session {
                     .rows_affected()
             }
         })
+    }
+
+    /// Inserts rows into `table (columns)`, and ends each statement with `on_conflict`. Statements
+    /// take 1, 2, 4 and so on up to 64 rows, so that few have to be prepared.
+    pub(super) async fn insert(
+        &mut self,
+        target: &str,
+        mut rows: Vec<Vec<Value<'_>>>,
+        on_conflict: &str,
+    ) -> Result<()> {
+        while let Some(power) = rows.len().min(64).checked_ilog2() {
+            let (mut tuples, mut values) = (Vec::new(), Vec::new());
+            for row in rows.drain(..1 << power) {
+                let numbers = (values.len() + 1..).take(row.len());
+                let parameters = Vec::from_iter(numbers.map(|number| format!("${number}")));
+                tuples.push(format!("({})", parameters.join(",")));
+                values.extend(row);
+            }
+            let sql = format!(
+                "INSERT INTO {target} VALUES {} {on_conflict}",
+                tuples.join(",")
+            );
+            self.execute(&sql, values).await?;
+        }
+        Ok(())
     }
 
     /// Runs several statements without parameters.

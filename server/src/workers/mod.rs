@@ -1,3 +1,4 @@
 //! What the server does without being asked. Any number of replicas may run these at once.
 
 pub mod due;
+pub mod relay;
