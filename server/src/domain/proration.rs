@@ -74,7 +74,8 @@ impl Wallet {
     }
 
     /// Sets an increase against what earlier decreases could not take, and returns the rest.
-    fn offset(&mut self, feed: &mut Feed, increase: Amount) -> Amount {
+    /// Credits held since before the billing `interval` owe what they did, as it is not in the debt.
+    fn offset(&mut self, feed: &mut Feed, increase: Amount, interval: Span) -> Amount {
         let rest = increase.less(feed.debt);
         feed.debt = feed.debt.less(increase);
         let mut debt = feed.debt;
@@ -82,7 +83,7 @@ impl Wallet {
             .grants
             .iter_mut()
             .filter_map(|grant| grant.allowance.as_mut())
-            .filter(|allowance| allowance.stream == feed.stream)
+            .filter(|allowance| allowance.stream == feed.stream && allowance.until > interval.start)
         {
             allowance.owed = allowance.owed.min(debt);
             debt -= allowance.owed;
@@ -275,9 +276,7 @@ impl Txn<'_> {
                     tally.kept +=
                         self.replace_allowance(&mut wallet, feed, supply.as_ref(), quota)?;
                 }
-                (_, feed) => {
-                    self.prorate(&mut wallet, feed, supply.as_ref(), quota, switch.restarts)?
-                }
+                (_, feed) => self.prorate(&mut wallet, feed, supply.as_ref(), quota, switch)?,
             }
             tally.debt_after += wallet.feed(id).map_or(Amount::ZERO, |feed| feed.debt);
             self.put(wallet);
@@ -330,7 +329,7 @@ impl Txn<'_> {
         old: Option<Feed>,
         supply: Option<&Supply<'_>>,
         quota: Amount,
-        restarts: bool,
+        switch: &Switch,
     ) -> Step<()> {
         let Some(mut feed) = self.next_feed(old.as_ref(), supply, quota)? else {
             return Ok(());
@@ -345,7 +344,7 @@ impl Txn<'_> {
                 old.entitled.less(old.full.share_left(old.rate, self.now)),
             );
             (feed.debt, feed.given) = (old.debt, old.given);
-            if old.full == feed.full && !restarts {
+            if old.full == feed.full && !switch.restarts {
                 feed.entitled += earned;
                 feed.span = old.span;
                 increase = feed.entitled.floor(precision).less(had);
@@ -357,9 +356,9 @@ impl Txn<'_> {
                 self.close_allowance(wallet, feed.stream);
             }
         }
-        let increase = wallet.offset(&mut feed, increase);
+        let increase = wallet.offset(&mut feed, increase, switch.old_span);
         wallet.set_feed(feed);
-        let source = if restarts {
+        let source = if switch.restarts {
             Source::Subscription
         } else {
             Source::Proration

@@ -146,6 +146,19 @@ fn released_credits_undergo_a_decrease() {
 }
 
 #[test]
+fn a_change_in_a_later_period_does_not_undo_the_decrease_that_a_hold_missed() {
+    let shop = Shop::open();
+    shop.ok(monthly("small", rolling(40, rollover())));
+    let id = shop.subscribe_to(monthly("large", rolling(100, rollover())));
+    let held = shop.ok(keep(100)).hold.unwrap();
+    shop.ok(clock("2026-04-16"));
+    shop.ok(change(&id).plan("small"));
+    shop.ok(clock("2026-05-01"));
+    shop.step(change(&id).plan("large"), "available 100");
+    shop.step(release(&held), "available 170, total 170");
+}
+
+#[test]
 fn a_hold_times_out_before_its_grant_rolls_over() {
     let shop = Shop::at("2026-04-01", Policy::new());
     shop.subscribe_to(monthly("pro", rolling(100, rollover())));

@@ -73,7 +73,7 @@ impl Model {
         }
         let holder = self.slot(slot).holder;
         self.wallet(holder).allowance = 0;
-        self.forgive_shortfall(slot, Cents::MAX);
+        self.slot(slot).shortfall = 0;
         self.allocate_whole(slot);
     }
 
@@ -105,7 +105,9 @@ impl Model {
     fn forgive_shortfall(&mut self, slot: usize, mut rise: Cents) -> Cents {
         take(&mut self.slot(slot).shortfall, &mut rise);
         let mut shortfall = self.slot(slot).shortfall;
-        for id in self.grant_ids(|grant| grant.slot == Some(slot)) {
+        let parts = self.setup.plans.parts;
+        let since = Some(self.boundary(self.current().index / parts * parts));
+        for id in self.grant_ids(|grant| grant.slot == Some(slot) && grant.expiry > since) {
             let mut owed = self.grants[id].owed;
             self.grants[id].owed = take(&mut owed, &mut shortfall);
         }
