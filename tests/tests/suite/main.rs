@@ -1,6 +1,7 @@
 //! The black-box tests, one module per topic. They share one binary so that it is linked once and
 //! they can share a server.
 
+mod access;
 mod alerts;
 mod amounts;
 mod bad_input;
@@ -10,6 +11,7 @@ mod cycles;
 mod debits;
 mod due_work;
 mod events;
+mod faults;
 mod grants;
 mod holds;
 mod known_faults;
@@ -19,6 +21,7 @@ mod meters;
 mod model;
 mod operator;
 mod overage;
+mod overload;
 mod payments;
 mod plans;
 mod refunds;
@@ -30,6 +33,9 @@ mod shop;
 mod simulation;
 mod spending_limits;
 mod subscriptions;
+mod telemetry;
+mod tls;
 mod top_ups;
+mod upkeep;
 mod vendor_cases;
 mod wallets;

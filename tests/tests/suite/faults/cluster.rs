@@ -1,0 +1,148 @@
+//! A Postgres of a test's own, which it may stop and start.
+
+use std::{
+    fs,
+    net::{SocketAddr, TcpListener},
+    os::unix::{
+        fs::{MetadataExt, PermissionsExt, chown},
+        process::CommandExt,
+    },
+    path::{Path, PathBuf},
+    process::Command,
+    time::Duration,
+};
+
+use creditd_tests::{Process, eventually, postgres_url};
+use sqlx::{Connection, PgConnection};
+use tempfile::TempDir;
+
+/// Postgres refuses to run as root.
+const NOBODY: u32 = 65_534;
+
+pub struct Cluster {
+    process: Option<Process>,
+    directory: TempDir,
+    owner: Option<u32>,
+    pub address: SocketAddr,
+}
+
+/// Whether the suite runs on Postgres. If not, says that the test is left out.
+pub fn wanted(test: &str) -> bool {
+    let wanted = postgres_url().is_some();
+    if !wanted {
+        // Past the harness, which hides what a passing test prints.
+        let note = format!("note: skipped {test}, which needs CREDITD_TEST_DATABASE_URL\n");
+        std::io::Write::write_all(&mut std::io::stderr(), note.as_bytes()).unwrap();
+    }
+    wanted
+}
+
+/// Debian keeps the server's programs off the `PATH`.
+fn program(name: &str) -> PathBuf {
+    let versions = fs::read_dir("/usr/lib/postgresql")
+        .into_iter()
+        .flatten()
+        .flatten();
+    let programs = versions.map(|version| version.path().join("bin").join(name));
+    programs
+        .filter(|path| path.exists())
+        .max()
+        .unwrap_or_else(|| name.into())
+}
+
+impl Cluster {
+    /// Makes a cluster that is not running yet.
+    pub async fn create() -> Self {
+        let directory = TempDir::with_prefix("creditd-postgres-").unwrap();
+        let owner = (directory.path().metadata().unwrap().uid() == 0).then_some(NOBODY);
+        chown(directory.path(), owner, owner).unwrap();
+        let cluster = Self {
+            process: None,
+            directory,
+            owner,
+            address: TcpListener::bind("127.0.0.1:0")
+                .unwrap()
+                .local_addr()
+                .unwrap(),
+        };
+        let settings = [
+            "--auth=trust",
+            "--username=postgres",
+            "--encoding=UTF8",
+            "--locale=C",
+            "--no-sync",
+        ];
+        Process::spawn(cluster.command("initdb").args(settings))
+            .wait()
+            .await
+            .success();
+        cluster
+    }
+
+    fn command(&self, name: &str) -> Command {
+        let mut command = Command::new(program(name));
+        command
+            .current_dir(&self.directory)
+            .arg("-D")
+            .arg(self.directory.path());
+        if let Some(owner) = self.owner {
+            command.uid(owner).gid(owner);
+        }
+        command
+    }
+
+    /// Replaces a file of the data directory.
+    pub fn write(&self, name: impl AsRef<Path>, content: impl AsRef<[u8]>) {
+        let path = self.directory.path().join(name);
+        fs::write(&path, content).unwrap();
+        fs::set_permissions(&path, fs::Permissions::from_mode(0o600)).unwrap();
+        chown(&path, self.owner, self.owner).unwrap();
+    }
+
+    pub fn url(&self) -> String {
+        format!("postgres://postgres@{}/postgres", self.address)
+    }
+
+    pub async fn start(&mut self) {
+        let port = self.address.port().to_string();
+        eventually("Postgres to start", async || {
+            // It ends if another test's connection has the port for a moment.
+            if self
+                .process
+                .as_mut()
+                .is_none_or(|process| process.status().is_some())
+            {
+                let mut command = self.command("postgres");
+                command.args(["-h", "127.0.0.1", "-p", &port, "-k", ""]);
+                self.process = Some(Process::spawn(&mut command));
+            }
+            let is_ready = self
+                .process
+                .as_ref()?
+                .stderr()
+                .contains("ready to accept connections");
+            is_ready.then_some(())?;
+            PgConnection::connect(&self.url()).await.ok()
+        })
+        .await;
+    }
+
+    /// `INT` is a clean stop. `QUIT` is a crash, after which Postgres replays its log.
+    pub async fn stop(&mut self, signal: &str) {
+        let mut process = self.process.take().expect("a running cluster");
+        process.signal(signal);
+        process.wait().await;
+    }
+}
+
+impl Drop for Cluster {
+    /// Killing it would leave its shared memory behind.
+    fn drop(&mut self) {
+        if let Some(process) = &mut self.process {
+            process.signal("QUIT");
+            while process.status().is_none() {
+                std::thread::sleep(Duration::from_millis(10));
+            }
+        }
+    }
+}
