@@ -1,5 +1,9 @@
 -- Every per-customer table has tenant and customer_id in each key, so that Citus can distribute it.
 -- A `state` column holds a record in CBOR. The columns beside it repeat what lists filter by.
+--
+-- An index with `IS NOT NULL` on a column that is never NULL covers every row. The condition keeps
+-- the planner from using it for a lookup by primary key, which it would rate as equally good while
+-- the table is small, and which would then read all of the customer's rows.
 
 CREATE TABLE tenants (
     id text COLLATE "C" PRIMARY KEY,
@@ -104,7 +108,8 @@ CREATE TABLE entries (
     metadata text,
     PRIMARY KEY (tenant, customer_id, sequence)
 );
-CREATE INDEX entries_by_wallet ON entries (tenant, customer_id, currency, seat_id, effective_time, sequence);
+CREATE INDEX entries_by_wallet ON entries (tenant, customer_id, currency, seat_id, effective_time, sequence)
+    WHERE currency IS NOT NULL;
 
 -- The first reply to each request id, by the id's hash.
 CREATE TABLE requests (
@@ -126,7 +131,7 @@ CREATE TABLE events (
     state bytea NOT NULL,
     PRIMARY KEY (tenant, customer_id, id)
 );
-CREATE INDEX events_by_arrival ON events (tenant, customer_id, number);
+CREATE INDEX events_by_arrival ON events (tenant, customer_id, number) WHERE number IS NOT NULL;
 
 -- Written when a grant's status changes. While it is live, its wallet has the current figures.
 CREATE TABLE grants (
@@ -139,7 +144,8 @@ CREATE TABLE grants (
     state bytea NOT NULL,
     PRIMARY KEY (tenant, customer_id, id)
 );
-CREATE INDEX grants_by_wallet ON grants (tenant, customer_id, currency, seat_id, id);
+CREATE INDEX grants_by_wallet ON grants (tenant, customer_id, currency, seat_id, id)
+    WHERE currency IS NOT NULL;
 
 CREATE TABLE holds (
     tenant text COLLATE "C" NOT NULL,

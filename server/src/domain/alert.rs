@@ -89,7 +89,7 @@ impl Txn<'_> {
     /// `before`. Only a crossing counts, so a threshold fires again only after a recovery.
     pub(super) fn judge_balance(&mut self, wallet: &Wallet, before: Amount) -> Step<()> {
         let available = wallet.balance.available;
-        if available >= before {
+        if available >= before || wallet.departed {
             return Ok(());
         }
         let currency = self.currency(&wallet.key.currency)?;

@@ -73,6 +73,10 @@ pub struct Feed {
     /// What has become available for this period.
     #[n(10)]
     pub given: Amount,
+    /// The debt is of an allowance that came ahead of the parts that have replaced it, so it offsets
+    /// those parts too.
+    #[n(11)]
+    pub is_ahead: bool,
 }
 
 /// The terms of a grant that a subscription issued.
@@ -126,6 +130,7 @@ impl Wallet {
     }
 
     pub(super) fn set_feed(&mut self, feed: Feed) {
+        self.departed = false;
         self.feeds.retain(|other| other.stream != feed.stream);
         let index = self
             .feeds
@@ -147,6 +152,7 @@ impl Wallet {
     pub(super) fn welcome(&mut self, index: usize, now: Time) {
         let (id, amount) = (self.grants[index].id, self.grants[index].remaining);
         self.arrivals.push(id);
+        self.departed = false;
         if let Some(feed) = self.feed_of(index, now) {
             feed.given += amount;
         }
@@ -193,25 +199,34 @@ impl Txn<'_> {
             entitled: Amount::ZERO,
             debt: Amount::ZERO,
             given: Amount::ZERO,
+            is_ahead: false,
         })
     }
 
-    /// Starts an allocation period. One that began before the subscription did is prorated.
+    /// Starts an allocation period, after `last` if that was in the same billing interval. One that
+    /// began before the subscription did is prorated.
     pub(super) fn allocate(
         &mut self,
         wallet: &mut Wallet,
         supply: &Supply<'_>,
         quota: Amount,
-        debt: Amount,
+        last: Option<&Feed>,
     ) -> Step<()> {
-        let feed = self.new_feed(supply, quota)?;
-        let entitled = feed.full.share_left(feed.rate, self.now);
-        wallet.set_feed(Feed {
-            entitled,
-            debt,
-            ..feed
-        });
-        let amount = entitled.floor(self.currency(&wallet.key.currency)?.precision);
+        let mut feed = self.new_feed(supply, quota)?;
+        (feed.debt, feed.is_ahead) = last
+            .map(|last| (last.debt, last.is_ahead))
+            .unwrap_or_default();
+        feed.entitled = feed.full.share_left(feed.rate, self.now);
+        let due = feed
+            .entitled
+            .floor(self.currency(&wallet.key.currency)?.precision);
+        let amount = if feed.is_ahead {
+            wallet.offset(&mut feed, due, supply.subscription.cycle.span())
+        } else {
+            due
+        };
+        self.recover(&wallet.key, feed.stream, due - amount);
+        wallet.set_feed(feed);
         self.issue_allowance(wallet, supply, amount, Source::Subscription)
     }
 
@@ -244,7 +259,10 @@ impl Txn<'_> {
         );
         let expiry = match policy.and_then(|policy| policy.expiry) {
             _ if is_trial && benefit.expire_trial_credits => None,
-            None if is_trial => Some(self.policy_expiry(wallet)?.unwrap_or(Expiry::Never)),
+            // Without a trial amount, the trial has an ordinary allowance, which ends with it.
+            None if is_trial && benefit.trial_amount.is_some() => {
+                Some(self.policy_expiry(wallet)?.unwrap_or(Expiry::Never))
+            }
             own => own,
         };
         let mut grant = self.draft(

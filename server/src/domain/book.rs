@@ -1,6 +1,6 @@
 //! As much of one customer's state as is loaded, and what has changed in it.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 
 use minicbor::{Decode, Encode};
 
@@ -90,7 +90,8 @@ pub struct Book {
     pub notices: Vec<Notice>,
     /// `None` means that the database has no such record.
     records: HashMap<Key, Option<Record>>,
-    dirty: BTreeSet<Key>,
+    /// The records to write, and whether the database is known not to have each yet.
+dirty: BTreeMap<Key, bool>,
     changed: bool,
     /// When each wallet that has work to come is due, once loaded.
     pub(super) schedule: Option<HashMap<WalletKey, Time>>,
@@ -104,7 +105,7 @@ impl Book {
             entries: Vec::new(),
             notices: Vec::new(),
             records: HashMap::new(),
-            dirty: BTreeSet::new(),
+            dirty: BTreeMap::new(),
             changed: false,
             schedule: None,
         }
@@ -128,14 +129,12 @@ impl Book {
         self.changed
     }
 
-    /// The records to write.
-    pub fn changed_records(&self) -> impl Iterator<Item = (&Key, &Record)> {
-        self.dirty
-            .iter()
-            .filter_map(|key| Some((key, self.records.get(key)?.as_ref()?)))
-    }
+    /// The records to write, and whether each is known to be new.
+pub fn changed_records(&self) -> impl Iterator<Item = (&Key, &Record, bool)> {
+self.dirty.iter().filter_map(|(key, &is_new)| Some((key, self.records.get(key)?.as_ref()?, is_new)))
+}
 
-    /// `None` if it is not loaded.
+/// `None` if it is not loaded.
     pub(super) fn record(&self, key: &Key) -> Option<Option<&Record>> {
         self.records.get(key).map(Option::as_ref)
     }
@@ -157,8 +156,8 @@ impl Book {
         if let Some(schedule) = &mut self.schedule {
             reschedule(schedule, &record);
         }
-        self.dirty.insert(key.clone());
-        self.records.insert(key, Some(record));
+        let is_new = matches!(self.records.insert(key.clone(), Some(record)), Some(None));
+self.dirty.entry(key).or_insert(is_new);
         self.changed = true;
     }
 

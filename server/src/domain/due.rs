@@ -3,6 +3,7 @@
 use super::{
     book::{Book, Step, Stop},
     catalog::{AsOf, Catalog},
+    hold::Hold,
     ids::{SubscriptionId, WalletKey},
     record::Key,
     time::Time,
@@ -51,12 +52,45 @@ impl Book {
 
             let instant = instant.max(self.head.time);
             let mut txn = Txn::new(self, catalog, AsOf::Due(instant), instant, now);
-            txn.apply_due(&wallets, &subscriptions)?;
-            txn.finish()?;
+            match txn
+                .apply_due(&wallets, &subscriptions)
+                .and_then(|()| txn.finish())
+            {
+                Err(Stop::Need(keys)) => {
+                    return Err(Stop::Need([keys, self.foresee(now)].concat()));
+                }
+                applied => applied?,
+            }
             let changes = txn.into_changes();
             self.apply(changes);
         }
         Ok(false)
+    }
+
+    /// What the instants up to `now` will need, as far as can be told from what is loaded. Asking
+    /// for it together saves a load for every wallet and hold.
+    fn foresee(&self, now: Time) -> Vec<Key> {
+        let mut due: Vec<_> = self
+            .schedule
+            .iter()
+            .flatten()
+            .filter(|&(_, &due)| due <= now)
+            .collect();
+        due.sort_unstable_by_key(|&(_, &due)| due);
+        let mut keys = Vec::new();
+        for (key, _) in due.into_iter().take(MAX_ENTRIES) {
+            keys.push(Key::Wallet(key.clone()));
+            let Ok(Some(wallet)) = self.get::<Wallet>(key.clone()) else {
+                continue;
+            };
+            keys.extend(wallet.lot_keys());
+            for id in wallet.holds_due(now) {
+                keys.push(Key::Hold(id));
+                keys.extend(self.get::<Hold>(id).ok().flatten().and_then(Hold::seat_key));
+            }
+        }
+        keys.retain(|key| self.record(key).is_none());
+        keys
     }
 }
 
@@ -64,14 +98,8 @@ impl Txn<'_> {
     /// Holds time out, overage settles, grants roll over or expire, and new allowances arrive.
     /// [`finish`](Self::finish) then repays deficits and judges alerts and top-ups.
     fn apply_due(&mut self, wallets: &[WalletKey], subscriptions: &[SubscriptionId]) -> Step<()> {
-        self.require(
-            wallets
-                .iter()
-                .cloned()
-                .map(Key::Wallet)
-                .chain(subscriptions.iter().copied().map(Key::Subscription)),
-        )?;
-        self.require_due_records(wallets)?;
+        self.require(subscriptions.iter().copied().map(Key::Subscription))?;
+        self.require_wallets(wallets)?;
         subscriptions
             .iter()
             .try_for_each(|&id| self.end_if_over(id))?;
@@ -91,25 +119,6 @@ impl Txn<'_> {
             Ok(())
         })?;
         subscriptions.iter().try_for_each(|&id| self.advance(id))
-    }
-
-    /// Asks at once for what many wallets would otherwise ask for one by one.
-    fn require_due_records(&self, wallets: &[WalletKey]) -> Step<()> {
-        let mut keys = Vec::new();
-        for key in wallets {
-            let Some(wallet) = self.peek::<Wallet>(key.clone())? else {
-                continue;
-            };
-            keys.extend(
-                wallet
-                    .holds
-                    .iter()
-                    .filter(|(_, end)| end.is_some_and(|end| end <= self.now))
-                    .map(|&(id, _)| Key::Hold(id)),
-            );
-            keys.extend(wallet.lot_keys());
-        }
-        self.require(keys)
     }
 
     fn each(

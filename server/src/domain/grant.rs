@@ -207,6 +207,12 @@ impl Grant {
         }
     }
 
+    /// A transferred grant does too, and passes them on to its seat's holder.
+    pub(super) fn takes_refunds(&self, now: Time) -> bool {
+        matches!(self.phase, Phase::Live | Phase::Transferred)
+            && self.expire.is_none_or(|expire| expire > now)
+    }
+
     /// Whether the wallet must keep the grant. A spent allowance stays for its period, because a
     /// change of plan or holder can still end it.
     fn is_live(&self, now: Time) -> bool {

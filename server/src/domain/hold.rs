@@ -97,13 +97,40 @@ impl Hold {
         }
     }
 
+    /// The seat's spending record, if ending the hold changes it.
+    pub(super) fn seat_key(&self) -> Option<Key> {
+        let seat = self.spender.clone().filter(|_| self.seat_counted)?;
+        Some(Key::SeatSpending(WalletKey {
+            seat: Some(seat),
+            ..self.wallet.clone()
+        }))
+    }
+
     /// What counts toward spending limits.
     fn reserved(&self) -> Amount {
         total(&self.grants) + self.overage
     }
 }
 
+impl Wallet {
+    pub(super) fn holds_due(&self, now: Time) -> impl Iterator<Item = HoldId> {
+        self.holds
+            .iter()
+            .filter(move |(_, end)| end.is_some_and(|end| end <= now))
+            .map(|&(id, _)| id)
+    }
+}
+
 impl Txn<'_> {
+    /// Asks at once for all that ending these holds needs.
+    pub(super) fn require_holds(&self, ids: &[HoldId]) -> Step<()> {
+        self.require(ids.iter().copied().map(Key::Hold))?;
+        self.require(
+            ids.iter()
+                .filter_map(|&id| self.peek::<Hold>(id).ok()??.seat_key()),
+        )
+    }
+
     pub(super) fn hold(&self, id: HoldId) -> Step<Hold> {
         self.find(id, Reason::HoldNotFound, "hold")
     }
@@ -231,13 +258,8 @@ impl Txn<'_> {
     }
 
     pub(super) fn time_out_holds(&mut self, wallet: &mut Wallet) -> Step<()> {
-        let due: Vec<_> = wallet
-            .holds
-            .iter()
-            .filter(|(_, end)| end.is_some_and(|end| end <= self.now))
-            .map(|&(id, _)| id)
-            .collect();
-        self.require(due.iter().copied().map(Key::Hold))?;
+        let due: Vec<_> = wallet.holds_due(self.now).collect();
+        self.require_holds(&due)?;
         for id in due {
             self.end_hold(
                 wallet,

@@ -37,6 +37,7 @@ pub mod refusal;
 pub mod report;
 mod rollover;
 pub mod seat;
+mod settlement;
 pub mod spending;
 pub mod subscription;
 pub mod time;

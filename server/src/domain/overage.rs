@@ -34,9 +34,12 @@ pub struct OpenLot {
     pub(super) outstanding: Amount,
     /// It was carried over to be repaid from new grants.
     #[n(4)]
-    repay: bool,
+    pub(super) repay: bool,
     #[n(5)]
-    price: Option<Money>,
+    pub(super) price: Option<Money>,
+    /// How the plan that it was made under ends it, if the plan has changed since.
+    #[n(6)]
+    pub(super) behavior: Option<OverageBehavior>,
 }
 
 /// Where in a lot a debit's overage starts.
@@ -212,7 +215,7 @@ impl Txn<'_> {
         let period = wallet.period.since;
         let mut lot = wallet
             .lots
-            .pop_if(|lot| lot.period == period && lot.price == price)
+            .pop_if(|lot| lot.period == period && lot.price == price && lot.behavior.is_none())
             .unwrap_or_else(|| OpenLot {
                 id: self.head.next_id(),
                 period,
@@ -220,6 +223,7 @@ impl Txn<'_> {
                 outstanding: Amount::ZERO,
                 repay: false,
                 price,
+                behavior: None,
             });
         let position = LotPosition {
             lot: lot.id,
@@ -261,7 +265,7 @@ impl Txn<'_> {
     }
 
     /// Gives `fate` to up to `budget` of the chosen lots' overage, oldest first, and returns how much.
-    fn close_lots(
+    pub(super) fn close_lots(
         &mut self,
         wallet: &mut Wallet,
         chosen: impl Fn(&OpenLot) -> bool,
@@ -349,158 +353,6 @@ impl Txn<'_> {
             wallet.last_level = wallet.balance.available;
         }
         Ok(())
-    }
-
-    /// The overage terms under which the period ends. A seat that has left still settles on them.
-    fn closing_policy(&self, wallet: &Wallet) -> Step<Option<OveragePolicy>> {
-        let mut feeds = wallet
-            .feeds
-            .iter()
-            .filter(|feed| Some(feed.stream.subscription) == wallet.period.subscription);
-        let benefit = feeds.find_map(|feed| {
-            feed.benefit
-                .policy
-                .as_deref()
-                .filter(|policy| policy.overage.is_some())
-        });
-        Ok(
-            wallet.grant_term(benefit, self.currency(&wallet.key.currency)?, |policy| {
-                policy.overage
-            }),
-        )
-    }
-
-    /// Settles overage as the wallet's subscription period ends.
-    pub(super) fn close_period(&mut self, wallet: &mut Wallet) -> Step<()> {
-        let policy = self.closing_policy(wallet)?;
-        let behavior = policy
-            .and_then(|policy| policy.behavior)
-            .unwrap_or(OverageBehavior::Forgive);
-        self.settle(
-            wallet,
-            behavior,
-            policy.and_then(|policy| policy.unit_price),
-        )
-        .map(drop)
-    }
-
-    pub(super) fn settle_overage(
-        &mut self,
-        key: &WalletKey,
-        behavior: Option<OverageBehavior>,
-    ) -> Step<Vec<OverageCharge>> {
-        let mut wallet = self.wallet(key)?;
-        let policy = self.closing_policy(&wallet)?;
-        let behavior = behavior
-            .or(policy.and_then(|policy| policy.behavior))
-            .unwrap_or(OverageBehavior::Forgive);
-        if !matches!(behavior, OverageBehavior::Bill | OverageBehavior::Forgive) {
-            return Err(Refusal::invalid(
-                "behavior",
-                "must be OVERAGE_BEHAVIOR_BILL or OVERAGE_BEHAVIOR_FORGIVE",
-            )
-            .into());
-        }
-        let charges = self.settle(
-            &mut wallet,
-            behavior,
-            policy.and_then(|policy| policy.unit_price),
-        )?;
-        self.put(wallet);
-        Ok(charges)
-    }
-
-    /// `price` is for the lots that were made without one.
-    fn settle(
-        &mut self,
-        wallet: &mut Wallet,
-        behavior: OverageBehavior,
-        price: Option<Money>,
-    ) -> Step<Vec<OverageCharge>> {
-        let (overage, mut charges) = (wallet.balance.overage, Vec::new());
-        let mut cause = Cause::default();
-        if let Some(feed) = wallet
-            .feeds
-            .iter()
-            .find(|feed| Some(feed.stream.subscription) == wallet.period.subscription)
-            .filter(|_| overage.is_positive())
-        {
-            cause.note.metadata = self.subscription(feed.stream.subscription)?.metadata;
-        }
-        match behavior {
-            OverageBehavior::Forgive => {
-                self.close_lots(wallet, |_| true, overage, Fate::Forgiven)?;
-                self.post(
-                    wallet,
-                    (
-                        EntryType::OverageForgiven,
-                        Account::Overage,
-                        Account::Outside,
-                    ),
-                    overage,
-                    Vec::new(),
-                    &cause,
-                );
-            }
-            OverageBehavior::Carry | OverageBehavior::CarryAndRepay => {
-                wallet
-                    .lots
-                    .iter_mut()
-                    .for_each(|lot| lot.repay = behavior == OverageBehavior::CarryAndRepay);
-                self.post(
-                    wallet,
-                    (
-                        EntryType::OverageCarried,
-                        Account::Overage,
-                        Account::Overage,
-                    ),
-                    overage,
-                    Vec::new(),
-                    &cause,
-                );
-            }
-            OverageBehavior::Bill => {
-                while let Some(lot) = wallet.lots.first() {
-                    let missing = || {
-                        Refusal::new(
-                            Reason::UnitPriceMissing,
-                            format!(
-                                "billing needs an overage unit_price in the policy of the {}",
-                                wallet.key
-                            ),
-                        )
-                    };
-                    let unit_price = lot.price.or(price).ok_or_else(missing)?;
-                    let credits = self.close_lots(
-                        wallet,
-                        |lot| lot.price.or(price) == Some(unit_price),
-                        overage,
-                        Fate::Billed,
-                    )?;
-                    let charge = OverageCharge {
-                        id: self.head.next_id(),
-                        wallet: wallet.key.clone(),
-                        credits,
-                        unit_price,
-                        total: unit_price.for_credits(credits),
-                        created: self.now,
-                        invoiced: false,
-                        invoice: None,
-                    };
-                    cause.note.reference = self.print(charge.id);
-                    self.post(
-                        wallet,
-                        (EntryType::OverageBilled, Account::Overage, Account::Outside),
-                        credits,
-                        Vec::new(),
-                        &cause,
-                    );
-                    self.put(charge.clone());
-                    charges.push(charge);
-                }
-            }
-        }
-        Ok(charges)
     }
 
     pub(super) fn mark_invoiced(

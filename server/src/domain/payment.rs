@@ -10,7 +10,6 @@ use super::{
     hold::{Hold, HoldState},
     ids::{HoldId, InvoiceId, InvoiceNumber, TextId, WalletKey},
     note::Note,
-    record::Key,
     refusal::{Reason, Refusal},
     txn::Txn,
     wallet::Wallet,
@@ -121,14 +120,8 @@ impl Txn<'_> {
             return Ok(());
         }
         check_awaited(id, invoice.payment)?;
-        self.require(
-            invoice
-                .wallets
-                .iter()
-                .cloned()
-                .map(Key::Wallet)
-                .chain(invoice.holds.iter().copied().map(Key::Hold)),
-        )?;
+        self.require_wallets(&invoice.wallets)?;
+        self.require_holds(&invoice.holds)?;
         // Holds come first: one released from a seat that has changed hands can add to the wallets.
         for &hold in &invoice.holds {
             match (self.hold(hold)?.state, outcome) {

@@ -5,7 +5,7 @@ use minicbor::{Decode, Encode};
 use super::{
     amount::Amount,
     book::Step,
-    grant::Source,
+    grant::{Phase, Source},
     ids::{CurrencyKey, DebitId, EventId, Sequence, WalletKey},
     ledger::{Account, Allocation, Cause, EntryType, total},
     note::Note,
@@ -260,17 +260,12 @@ impl Txn<'_> {
         cause: &Cause,
     ) -> Step<Refunded> {
         let mut wallet = self.wallet(&debit.wallet)?;
-        let lapsed = self.undo(&mut wallet, debit, amount, reissue, cause)?;
-        let result = Refunded {
-            currency: wallet.key.currency.clone(),
-            refunded: amount,
-            lapsed,
-        };
+        let result = self.undo(&mut wallet, debit, amount, reissue, cause)?;
         self.put(wallet);
         Ok(result)
     }
 
-    /// Undoes the last `amount` credits of a debit, and returns how many of them are lost.
+    /// Undoes the last `amount` credits of a debit.
     pub(super) fn undo(
         &mut self,
         wallet: &mut Wallet,
@@ -278,7 +273,7 @@ impl Txn<'_> {
         amount: Amount,
         reissue: bool,
         cause: &Cause,
-    ) -> Step<Amount> {
+    ) -> Step<Refunded> {
         let cause = Cause {
             debit: Some(debit.id),
             spender: debit.counted.spender.clone(),
@@ -305,7 +300,7 @@ impl Txn<'_> {
                 }
                 Part::Grant(part) => {
                     let index = self.recall(wallet, part.grant)?;
-                    if !wallet.grants[index].has_ended(self.now) {
+                    if wallet.grants[index].takes_refunds(self.now) {
                         wallet.grants[index].give(part);
                         returned.push(part);
                     } else if reissue {
@@ -343,7 +338,11 @@ impl Txn<'_> {
             wallet.period.used = wallet.period.used.less(total(&returned) + unlimited);
         }
         self.uncount_spending(wallet, &mut debit.counted, amount - unlimited)?;
-        let lapsed = total(&lapsing) + overage(Fate::Forgiven);
+        let result = Refunded {
+            currency: wallet.key.currency.clone(),
+            refunded: amount - overage(Fate::Forgiven),
+            lapsed: total(&lapsing),
+        };
         self.post(
             wallet,
             (EntryType::Refund, Account::Outside, Account::Outside),
@@ -376,8 +375,13 @@ impl Txn<'_> {
             lapsing,
             &cause,
         );
+        for index in wallet.grants_where(|grant| {
+            grant.phase == Phase::Transferred && grant.remaining.is_positive()
+        }) {
+            self.follow_seat(wallet, index)?;
+        }
         self.put(debit);
-        Ok(lapsed)
+        Ok(result)
     }
 
     /// Makes a new grant of refunded credits, for the same meters as the grant at `origin`.

@@ -59,6 +59,12 @@ impl Roster {
         })
     }
 
+    pub(super) fn removed_owners(&self) -> impl Iterator<Item = SeatId> {
+        self.removed
+            .iter()
+            .map(|&slot| SeatId::vacant(self.id, slot))
+    }
+
     fn owner(&self, slot: u32) -> SeatId {
         self.slots
             .iter()
@@ -92,14 +98,10 @@ impl Txn<'_> {
         self.find(id, Reason::SubscriptionNotFound, "subscription")
     }
 
-    /// Adds slots or removes vacant ones. Returns the owners of those removed.
-    pub(super) fn resize(
-        &mut self,
-        subscription: &mut Subscription,
-        seats: u32,
-    ) -> Step<Vec<SeatId>> {
+    /// Adds slots or removes vacant ones.
+    pub(super) fn resize(&mut self, subscription: &mut Subscription, seats: u32) -> Step<()> {
         if seats == subscription.seats {
-            return Ok(Vec::new());
+            return Ok(());
         }
         subscription.check_vacancies(seats)?;
         let mut roster = self.roster(subscription.id)?;
@@ -120,10 +122,7 @@ impl Txn<'_> {
         }
         subscription.seats = seats;
         self.put(roster);
-        Ok(removed
-            .into_iter()
-            .map(|slot| SeatId::vacant(subscription.id, slot))
-            .collect())
+        Ok(())
     }
 
     /// Gives the slot of `old`, or a vacant one, to `new`, or to nobody.
@@ -220,8 +219,8 @@ impl Txn<'_> {
                 .iter_mut()
                 .for_each(|allowance| allowance.slot = Some(slot));
         }
-        // An empty wallet is no news, and no reason to buy credits, for a seat that has left.
-        from.quiet = true;
+        let is_fed = from.live_feeds().next().is_some();
+        from.departed = !is_fed;
         self.put(from);
         self.put(to);
         Ok(())
@@ -279,7 +278,7 @@ impl Txn<'_> {
         self.end_grants(wallet)
     }
 
-    /// Sends credits that a hold has returned to a transferred grant after their seat.
+    /// Sends credits that a release or a refund has returned to a transferred grant after their seat.
     pub(super) fn follow_seat(&mut self, wallet: &mut Wallet, index: usize) -> Step<()> {
         let Some((id, slot)) = wallet.grants[index]
             .allowance

@@ -13,7 +13,6 @@ use super::{
     note::Metadata,
     plan::{Benefit, BenefitKey, Plan, Recipient},
     proration::Billing,
-    record::Key,
     refusal::{Reason, Refusal, ensure},
     seat::Roster,
     time::{Interval, Moment, Span, Time, Zone},
@@ -87,8 +86,11 @@ pub struct Stream {
     pub key: BenefitKey,
     #[n(1)]
     pub step: Interval,
-    /// When its next part is allocated. Absent once a change of plan has dropped the benefit.
+    /// What decreases could not take back, over all its wallets.
     #[n(2)]
+    pub debt: Amount,
+    /// When its next part is allocated. Absent once a change of plan has dropped the benefit.
+    #[n(3)]
     pub next: Option<Time>,
 }
 
@@ -311,12 +313,13 @@ impl Txn<'_> {
             };
             for target in self.targets(subscription, &key)? {
                 let mut wallet = self.wallet_or_new(&target)?;
-                self.allocate(&mut wallet, &supply, quota, Amount::ZERO)?;
+                self.allocate(&mut wallet, &supply, quota, None)?;
                 self.put(wallet);
             }
             streams.push(Stream {
                 key,
                 step,
+                debt: Amount::ZERO,
                 next: Some(supply.slice.span.end),
             });
         }
@@ -336,10 +339,7 @@ impl Txn<'_> {
         let amount = subscription.trial().map_or(benefit.amount, |end| {
             benefit.trial_amount.unwrap_or_else(|| one_allocation(end))
         });
-        // An edit of the plan can raise the product past what was checked at the start.
-        Ok(amount
-            .times(benefit.multiplier(subscription.seats))
-            .min(Amount::LIMIT - precision.step()))
+        Ok(amount.times(benefit.multiplier(subscription.seats)))
     }
 
     /// The wallets that a benefit feeds, loaded.
@@ -361,7 +361,7 @@ impl Txn<'_> {
                 .map(wallet)
                 .collect(),
         };
-        self.require(targets.iter().cloned().map(Key::Wallet))?;
+        self.require_wallets(&targets)?;
         Ok(targets)
     }
 
@@ -424,10 +424,14 @@ impl Txn<'_> {
             .next_plan
             .take()
             .unwrap_or_else(|| subscription.plan.key.clone());
-        let (plan, version) = self.catalog.plan_as_of(&key, self.as_of)?;
-        subscription.plan = version;
-        if let Some(seats) = subscription.next_seats.take() {
+        let (mut plan, version) = self.catalog.plan_as_of(&key, self.as_of)?;
+        let seats = subscription.next_seats.take().unwrap_or(subscription.seats);
+        if Self::check_seats(plan, seats).is_ok() {
+            subscription.plan = version;
             self.resize(subscription, seats)?;
+        } else {
+            // An edit has made the plan too large for these seats, and a renewal cannot be refused.
+            plan = self.catalog.plan_version(&subscription.plan)?;
         }
         let interval = plan.billing_interval()?;
         if subscription.cycle.has_length_of(interval) {
@@ -461,7 +465,7 @@ impl Txn<'_> {
                     slice,
                 },
                 feed.quota,
-                feed.debt,
+                Some(&feed),
             )?;
             self.put(wallet);
         }

@@ -90,10 +90,9 @@ impl Txn<'_> {
         let is_needed = level <= threshold
             && !wallet.is_unlimited()
             && !pending().any(|grant| grant.source == Source::AutoTopUp);
-        let Some(size) = policy
-            .size
-            .filter(|_| is_needed && wallet.active && currency.deleted.is_none())
-        else {
+        let Some(size) = policy.size.filter(|_| {
+            is_needed && wallet.active && !wallet.departed && currency.deleted.is_none()
+        }) else {
             return Ok(());
         };
 

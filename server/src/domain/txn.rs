@@ -9,6 +9,7 @@ use super::{
     catalog::{AsOf, Catalog, Currency},
     ids::{CurrencyKey, NumberId, Sequence, WalletKey},
     ledger::{Account, Allocation, Cause, Entry, EntryType, Movement},
+    proration::Recovered,
     record::{Key, Record, Stored},
     refusal::{Reason, Refusal},
     time::Time,
@@ -25,6 +26,7 @@ pub struct Txn<'a> {
     pub(super) head: Head,
     pub(super) rehearsal: bool,
     pub(super) notices: Vec<Notice>,
+    pub(super) recovered: Vec<Recovered>,
     book: &'a Book,
     written_at: Time,
     records: BTreeMap<Key, Record>,
@@ -58,6 +60,7 @@ impl<'a> Txn<'a> {
             },
             rehearsal: false,
             notices: Vec::new(),
+            recovered: Vec::new(),
             book,
             written_at,
             records: BTreeMap::new(),
@@ -228,6 +231,7 @@ impl<'a> Txn<'a> {
     /// Does what follows from any change of a wallet: deficits are repaid, then alerts and top-ups
     /// are judged.
     pub(super) fn finish(&mut self) -> Step<()> {
+        self.pay_for_recovered()?;
         let keys: Vec<_> = self
             .changed_wallets()
             .map(|wallet| wallet.key.clone())
@@ -240,14 +244,14 @@ impl<'a> Txn<'a> {
             let before = self.book.get::<Wallet>(key.clone())?;
             wallet.follow_feeds(self.now, self.head.sequence);
             self.repay_from_arrivals(&mut wallet)?;
-            if !wallet.quiet && !key.is_vacant() {
+            if !key.is_vacant() {
                 self.judge_balance(
                     &wallet,
                     before.map_or(Amount::ZERO, |before| before.balance.available),
                 )?;
                 self.judge_top_up(&mut wallet)?;
             }
-            wallet.quiet = false;
+
             self.file_grants(&mut wallet, before);
             if !wallet.adds_up() {
                 return Err(Refusal::new(

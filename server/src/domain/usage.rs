@@ -359,14 +359,17 @@ impl<'a> Txn<'a> {
                     if !wallet.is_unlimited() {
                         self.extend_share(&wallet, &mut debit.counted, spender, charge.charged)?;
                     }
+
                     parts.into_iter().for_each(|part| debit.push(part));
                     counter.debit = Some(id);
                     self.put(debit);
                 }
             } else if fell && counter.debit.is_some() {
                 let debit = self.find_debit(id)?;
-                charge.refunded = debit.refundable().less(counter.rated);
-                self.undo(&mut wallet, debit, charge.refunded, false, &cause)?;
+                let paid_above = debit.refundable().less(counter.rated);
+                charge.refunded = self
+                    .undo(&mut wallet, debit, paid_above, false, &cause)?
+                    .refunded;
             }
         }
         wallet.counters.push(counter);

@@ -12,6 +12,7 @@ use super::{
     ledger::Balance,
     overage::OpenLot,
     policy::{Policy, Section},
+    record::Key,
     refusal::{Reason, Refusal},
     rollover::RolledAt,
     spending::Spent,
@@ -55,16 +56,17 @@ pub struct Wallet {
     pub(super) last_level: Amount,
     #[n(12)]
     pub(super) had_initial_amount: bool,
+    /// The seat has lost its place in a subscription, and nothing has come since. An empty wallet is
+    /// then no news, and no reason to buy credits.
     #[n(13)]
-    pub(super) top_ups: Option<Box<TopUps>>,
+    pub(super) departed: bool,
     #[n(14)]
+    pub(super) top_ups: Option<Box<TopUps>>,
+    #[n(15)]
     pub(super) policy: Option<Box<Policy>>,
     /// Grants that became available in this transaction and have yet to repay overage.
     #[cbor(skip)]
     pub(super) arrivals: Vec<GrantId>,
-    /// This transaction raises no alert and no top-up for the wallet.
-    #[cbor(skip)]
-    pub(super) quiet: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
@@ -253,8 +255,16 @@ impl Wallet {
         if subscription.is_some() || self.period.subscription.is_some() {
             period.opened = now;
         }
+        // Two subscriptions that only swap the lead do not renew the free units either.
+        if ended
+            || self
+                .feeds
+                .iter()
+                .all(|feed| Some(feed.stream.subscription) != self.period.subscription)
+        {
+            self.counters.clear();
+        }
         self.period = period;
-        self.counters.clear();
     }
 
     /// Whether the UTC month has turned. That takes no entry, so it waits until the wallet is used.
@@ -275,6 +285,18 @@ impl Wallet {
 }
 
 impl Txn<'_> {
+    /// Asks at once for many wallets, and then for their overage lots.
+    pub(super) fn require_wallets<'k>(
+        &self,
+        keys: impl IntoIterator<Item = &'k WalletKey> + Copy,
+    ) -> Step<()> {
+        self.require(keys.into_iter().cloned().map(Key::Wallet))?;
+        let wallets = keys
+            .into_iter()
+            .filter_map(|key| self.peek::<Wallet>(key.clone()).ok()?);
+        self.require(wallets.flat_map(Wallet::lot_keys))
+    }
+
     pub(super) fn find_wallet(&self, key: &WalletKey) -> Step<Option<Wallet>> {
         let mut wallet = self.get::<Wallet>(key.clone())?;
         if let Some(wallet) = wallet.as_mut().filter(|wallet| wallet.is_stale(self.now)) {
@@ -306,7 +328,7 @@ impl Txn<'_> {
             top_ups: None,
             policy: None,
             arrivals: Vec::new(),
-            quiet: false,
+            departed: false,
         }))
     }
 
@@ -342,7 +364,7 @@ impl Txn<'_> {
             currency.check_issuable()?;
         }
         let mut wallet = self.wallet_or_new(&new.key)?;
-        wallet.active = true;
+        (wallet.active, wallet.departed) = (true, false);
         wallet.policy = new.policy.clone().or(wallet.policy);
         if new.initial_amount.is_positive() && !wallet.had_initial_amount {
             wallet.had_initial_amount = true;

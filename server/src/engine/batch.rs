@@ -36,7 +36,7 @@ pub(super) async fn run(shared: &Shared, works: &mut [Work], access: Access) -> 
     for work in works.iter_mut() {
         work.guess_needs(&shared.catalogs.last_seen(&work.customer.tenant));
     }
-    for _ in 0..MAX_ROUNDS {
+    for round in 0..MAX_ROUNDS {
         let mut open: Vec<_> = works
             .iter_mut()
             .filter(|work| matches!(work.end, End::Open))
@@ -46,7 +46,7 @@ pub(super) async fn run(shared: &Shared, works: &mut [Work], access: Access) -> 
         }
         load(shared, &mut session, &mut open).await?;
         open.into_iter()
-            .for_each(|work| work.decide(access != Access::Read));
+            .for_each(|work| work.decide(access != Access::Read, round));
     }
 
     let drafts: Vec<Draft<'_>> = works.iter().filter_map(Work::draft).collect();

@@ -82,15 +82,20 @@ impl Engine {
         }
     }
 
-    /// A customer that fails on a bug is in the log, and must not hold up the rest.
+    /// Fails only if the database does. One customer's trouble must not hold up the rest.
     async fn run_page(&self, tasks: Vec<Task>) -> Result<(), Refusal> {
-        let mut failures = self
+        let count = tasks.len();
+        let mut failures: Vec<_> = self
             .run_all(tasks)
             .await?
             .into_iter()
-            .filter_map(Result::err);
-        failures
-            .find(|refusal| refusal.reason != Reason::Internal)
-            .map_or(Ok(()), Err)
+            .filter_map(Result::err)
+            .filter(|refusal| refusal.reason != Reason::Internal)
+            .collect();
+        if failures.len() == count {
+            failures.pop().map_or(Ok(()), Err)
+        } else {
+            Ok(())
+        }
     }
 }

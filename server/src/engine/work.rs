@@ -16,6 +16,8 @@ use crate::{
     store::{Draft, Loaded, Seal, Wants},
 };
 
+const CATCH_UP_ROUNDS: usize = 16;
+
 #[derive(Default)]
 pub(super) enum End {
     /// More has to be loaded.
@@ -138,7 +140,7 @@ impl Work {
     }
 
     /// Goes as far as what is loaded allows.
-    pub fn decide(&mut self, may_write: bool) {
+    pub fn decide(&mut self, may_write: bool, round: usize) {
         let (End::Open, Some(State { book, view, .. })) = (&self.end, &mut self.state) else {
             return;
         };
@@ -156,6 +158,10 @@ impl Work {
                         Reason::Internal,
                         format!("due work failed: {refusal}"),
                     ));
+                }
+                // What is done is committed, so that a long catch-up cannot run out of rounds.
+                Err(_) if round >= CATCH_UP_ROUNDS && book.changed_records().next().is_some() => {
+                    return self.end = End::Behind;
                 }
                 Err(stop) => return self.needs.add(stop),
             }

@@ -8,7 +8,7 @@ use super::{
     Result, Seal, Session,
     entries::{self, ENTRIES},
     postgres,
-    records::{CUSTOMERS, Rows},
+    records::{CUSTOMERS, Rows, Table},
     session::Connection,
     sqlite,
     value::{Value, encode, values},
@@ -43,7 +43,9 @@ pub struct Bulletin {
 
 /// Everything that one commit writes.
 pub(super) struct Batch<'a> {
-    pub rows: Rows<'a>,
+    /// Rows that cannot exist yet. A plain insert is cheaper, and fails if one does.
+pub added: Rows<'a>,
+pub replaced: Rows<'a>,
     /// Tenant, customer and encoded bulletin, over and over.
     pub bulletins: Vec<Value<'a>>,
     /// Above the stamp of each customer's last commit, so that sorting the outbox by it keeps every
@@ -59,7 +61,7 @@ impl<'a> Batch<'a> {
             .map(|draft| draft.seal.stamp + 1)
             .fold(now.micros(), i64::max);
         let mut batch = Self {
-            rows: Rows::default(),
+            added: Rows::default(), replaced: Rows::default(),
             bulletins: Vec::new(),
             stamp,
             nonce: rand::random(),
@@ -79,20 +81,21 @@ impl<'a> Batch<'a> {
         let customer = &book.customer;
         let mut checksum = seal.checksum;
         for entry in &book.entries {
-            let values = self.rows.start(&ENTRIES, customer);
+            let values = self.added.start(&ENTRIES, customer);
             values.push(entry.sequence.0.into());
             entries::add_columns(values, entry);
             checksum = entries::chain(checksum, &values[values.len() - ENTRIES.columns.len()..]);
         }
-        for (key, record) in book.changed_records() {
-            self.rows.add_record(customer, key, record);
+        for (key, record, is_new) in book.changed_records() {
+let rows = if is_new { &mut self.added } else { &mut self.replaced };
+rows.add_record(customer, key, record);
         }
         let clock = if is_sandbox {
             customer.tenant.as_str()
         } else {
             ""
         };
-        self.rows.start(&CUSTOMERS, customer).extend(values![
+        self.replaced.start(&CUSTOMERS, customer).extend(values![
             seal.version + 1,
             self.stamp,
             checksum,
@@ -116,7 +119,13 @@ impl<'a> Batch<'a> {
         }
     }
 
-    /// The outbox rows' content, if every customer's changes are written.
+    /// Each table's rows, and whether they may replace others.
+pub fn tables(&self) -> impl Iterator<Item = (&'static Table, &[Value<'a>], bool)> {
+let added = self.added.tables().map(|(table, values)| (table, values, false));
+added.chain(self.replaced.tables().map(|(table, values)| (table, values, true)))
+}
+
+/// The outbox rows' content, if every customer's changes are written.
     pub fn bulletins_by_tenant(&self) -> BTreeMap<&str, Vec<u8>> {
         let mut by_tenant = BTreeMap::<_, Vec<u8>>::new();
         for row in self.bulletins.chunks(3) {

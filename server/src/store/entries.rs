@@ -57,7 +57,7 @@ pub(super) static ENTRIES: Table = Table {
         "description",
         "metadata",
     ],
-    append_only: true,
+    
 };
 
 /// How many of the columns, from the first, are amounts.

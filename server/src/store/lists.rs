@@ -187,7 +187,10 @@ impl Session {
         };
         let select = Select::new("state", "events")
             .of_customer(customer)
-            .and_some(beyond, after)
+            .and(
+                beyond,
+                values![after.unwrap_or(if filter.newest_first { i64::MAX } else { 0 })],
+            )
             .and_some("name = ?", filter.name.as_ref().map(EventName::as_str))
             .and_some("seat_id = ?", filter.seat.as_deref())
             .and_some("time >= ?", filter.start)

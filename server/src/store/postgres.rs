@@ -212,24 +212,19 @@ pub(super) async fn write(
     let mut arguments = PgArguments::default();
     let heads = unnest(
         &mut arguments,
-        &batch.rows.take(&CUSTOMERS).unwrap_or_default(),
+        &batch.replaced.take(&CUSTOMERS).unwrap_or_default(),
         CUSTOMERS.width(),
     )?;
-    let upsert = CUSTOMERS.upsert(&format!("SELECT * FROM {heads}"));
     let mut sql = format!(
-        "WITH won AS ({upsert} WHERE customers.version = excluded.version - 1 RETURNING tenant, customer_id)"
-    );
-    for (table, values) in batch.rows.tables() {
-        let rows = unnest(&mut arguments, values, table.width())?;
-        sql += &format!(
-            ", write_{} AS ({})",
-            table.name,
-            table.upsert(&format!(
-                "SELECT * FROM {rows} AS r(tenant, customer_id) WHERE {WON}"
-            ))
-        );
-    }
-    if !batch.bulletins.is_empty() {
+"WITH won AS (INSERT {} SELECT * FROM {heads} {} \
+         WHERE customers.version = excluded.version - 1 RETURNING tenant, customer_id)",
+CUSTOMERS.target(), CUSTOMERS.on_conflict());
+for (index, (table, values, replaces)) in batch.tables().enumerate() {
+let rows = unnest(&mut arguments, values, table.width())?;
+let (target, ending) = (table.target(), if replaces { table.on_conflict() } else { String::new() });
+sql += &format!(", write_{index} AS (INSERT {target} SELECT * FROM {rows} AS r(tenant, customer_id) WHERE {WON} {ending})");
+}
+if !batch.bulletins.is_empty() {
         let rows = unnest(&mut arguments, &batch.bulletins, 3)?;
         [batch.stamp, batch.nonce]
             .into_iter()

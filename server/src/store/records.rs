@@ -19,8 +19,7 @@ pub(super) struct Table {
     /// The rest of the primary key.
     pub key: &'static [&'static str],
     pub columns: &'static [&'static str],
-    /// Rows are only ever added, so a repeated key is an error.
-    pub append_only: bool,
+    ,
 }
 
 const fn table(
@@ -31,9 +30,7 @@ const fn table(
     Table {
         name,
         key,
-        columns,
-        append_only: false,
-    }
+        columns }
 }
 
 const ID: &[&str] = &["id"];
@@ -48,10 +45,7 @@ pub(super) static CUSTOMERS: Table = table(
     &["version", "stamp", "checksum", "clock", "due_time", "state"],
 );
 pub(super) static WALLETS: Table = table("wallets", WALLET, &["due_time", "state"]);
-static REQUESTS: Table = Table {
-    append_only: true,
-    ..table("requests", ID, STATE)
-};
+static REQUESTS: Table = table("requests", ID, STATE);
 static EVENTS: Table = table(
     "events",
     ID,
@@ -80,27 +74,16 @@ impl Table {
         2 + self.key.len() + self.columns.len()
     }
 
-    /// `INSERT INTO name (columns) source`, replacing a row with the same key.
-    pub fn upsert(&self, source: &str) -> String {
-        let mut sql = format!(
-            "INSERT INTO {} ({}) {source}",
-            self.name,
-            Vec::from_iter(self.all_columns()).join(", ")
-        );
-        if !self.append_only {
-            let changes: Vec<_> = self
-                .columns
-                .iter()
-                .map(|column| format!("{column} = excluded.{column}"))
-                .collect();
-            sql += &format!(
-                " ON CONFLICT ({}) DO UPDATE SET {}",
-                Vec::from_iter(self.key_columns()).join(", "),
-                changes.join(", ")
-            );
-        }
-        sql
-    }
+    /// `INTO name (columns)`, for an insert.
+pub fn target(&self) -> String {
+    format!("INTO {} ({})", self.name, Vec::from_iter(self.all_columns()).join(", "))
+}
+
+/// Makes an insert replace the row with the same key.
+pub fn on_conflict(&self) -> String {
+    let changes: Vec<_> = self.columns.iter().map(|column| format!("{column} = excluded.{column}")).collect();
+    format!("ON CONFLICT ({}) DO UPDATE SET {}", Vec::from_iter(self.key_columns()).join(", "), changes.join(", "))
+}
 }
 
 /// Rows for several tables, each as one run of values.

@@ -98,7 +98,8 @@ async fn adopt(connection: &mut SqliteConnection, setup: Setup) -> Result<(), Op
         _ => migrate::check_known(connection.fetch_one(migrate::VERSION).await?.try_get(0)?)?,
     }
     // The switch does not wait for a lock as other statements do, and two servers may start at once.
-    let mut outcome = Ok(());
+    
+let mut outcome = Ok(());
     for _ in 0..50 {
         outcome = connection
             .execute("PRAGMA journal_mode = WAL")
@@ -188,7 +189,8 @@ pub(super) async fn look_up(
 }
 
 pub(super) async fn write(connection: &mut SqliteConnection, batch: &Batch<'_>) -> Result<()> {
-    for (table, mut values) in batch.rows.tables() {
+    for (table, mut values, replaces) in batch.tables() {
+let (target, ending) = (table.target(), if replaces { table.on_conflict() } else { String::new() });
         let width = table.width();
         let row = format!("({})", vec!["?"; width].join(","));
         while let Some(size) = (values.len() / width)
@@ -198,8 +200,10 @@ pub(super) async fn write(connection: &mut SqliteConnection, batch: &Batch<'_>) 
         {
             let chunk;
             (chunk, values) = values.split_at(size * width);
-            let sql = table.upsert(&format!("VALUES {}", vec![row.as_str(); size].join(",")));
-            sqlx::query_with(AssertSqlSafe(sql), arguments(chunk)?)
+            // Any error rolls the whole transaction back. OR FAIL spares SQLite from copying each page
+// that it changes, so as to be able to undo this statement alone.
+let sql = format!("INSERT OR FAIL {target} VALUES {} {ending}", vec![row.as_str(); size].join(","));
+sqlx::query_with(AssertSqlSafe(sql), arguments(chunk)?)
                 .execute(&mut *connection)
                 .await?;
         }
@@ -220,3 +224,5 @@ pub(super) async fn write(connection: &mut SqliteConnection, batch: &Batch<'_>) 
     }
     Ok(())
 }
+
+

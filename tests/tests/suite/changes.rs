@@ -133,7 +133,8 @@ fn a_benefits_own_mode_wins_for_its_credits() {
     let (shop, id) = half_way("small");
     shop.ok(monthly("whole", benefit(1_000).proration(Proration::Full)).price(usd(100)));
     let changed = shop.step(change(&id).plan("whole"), "available 1000, expired 400");
-    assert_eq!(money(changed), "0, 0, 30");
+    // The whole price of 100, less the unused half of 40.
+    assert_eq!(money(changed), "0, 0, 80");
 }
 
 #[test]

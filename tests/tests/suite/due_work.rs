@@ -148,3 +148,16 @@ fn racing_replicas_and_readers_renew_once() {
         assert_eq!(Vec::from_iter(figures), ["600, 6"; 20]);
     }
 }
+
+#[test]
+fn thousands_of_holds_time_out_at_different_instants() {
+    let shop = Shop::with(limited([limit(100, IntervalUnit::Day).per_seat(true)]));
+    shop.ok(grant(5_000));
+    let ttl = |number: u64| std::time::Duration::from_secs(60 + number);
+    let holds = (0..2_100).map(|number| hold(1).seat_id(format!("seat-{number}")).ttl(ttl(number)));
+    for some in Vec::from_iter(holds).chunks(300) {
+        assert!(shop.race(some.to_vec()).iter().all(Result::is_ok));
+    }
+    shop.expect("reserved 2100");
+    shop.step(clock("2026-04-02"), "available 5000, reserved 0");
+}

@@ -14,6 +14,7 @@ mod events;
 mod faults;
 mod grants;
 mod holds;
+mod hopping;
 mod known_faults;
 mod ledger;
 mod lists;

@@ -101,7 +101,7 @@ fn overage_that_was_forgiven_does_not_return() {
     let (shop, id) = in_debt();
     shop.ok(settle(OverageBehavior::Forgive));
     shop.ok(debit(3));
-    assert_eq!(figures(shop.idle(refund(&id).reissue(true))), "10, 10");
+    assert_eq!(figures(shop.idle(refund(&id).reissue(true))), "0, 0");
     shop.refuses(refund(&id), RefundExceedsCharge);
 }
 

@@ -70,13 +70,14 @@ fn credits_that_were_held_follow_the_seat_when_they_are_released() {
 }
 
 #[test]
-fn a_refund_to_a_seat_that_has_changed_hands_lapses() {
+fn a_refund_to_a_seat_that_has_changed_hands_lapses_after_its_period() {
     let (shop, id) = team(Policy::new());
     let spent = shop.ok(debit(100).seat_id("ann")).debit_id;
     shop.ok(assign(&id, "cat").replaces_seat_id("ann"));
+    shop.ok(clock("2026-05-01"));
     shop.step(
         refund(&spent),
-        "@ann available 0, expired 100; @cat available 0",
+        "@ann available 0, expired 100; @cat available 100",
     );
 }
 

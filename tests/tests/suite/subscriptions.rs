@@ -64,7 +64,7 @@ fn trial_credits_may_lapse_and_do_not_roll_over() {
 fn a_trial_gives_one_allocation_and_needs_no_payment() {
     let (shop, _) = on_trial(benefit(100).on_payment(true));
     shop.expect("available 100, pending 0");
-    shop.step(clock("2026-04-15"), "available 100, pending 100");
+    shop.step(clock("2026-04-15"), "available 0, pending 100");
 }
 
 /// A subscription that rolls over and bills overage.

@@ -4,17 +4,18 @@ use minicbor::{Decode, Encode};
 
 use super::Switch;
 use crate::domain::{
+    allowance::StreamId,
     amount::Amount,
     book::{Step, Stop},
     catalog::Currency,
     debit::Spend,
     grant::Source,
-    ids::WalletKey,
+    ids::{SubscriptionId, WalletKey},
     ledger::{Account, Cause, EntryType, total},
     money::{FiatCode, Money},
     note::Note,
     payment::Payment,
-    plan::{Plan, Proration},
+    plan::{BenefitKey, Plan, Proration, Recipient},
     refusal::{Reason, Refusal},
     subscription::Subscription,
     txn::Txn,
@@ -49,6 +50,15 @@ pub(super) struct Tally {
     pub kept: Amount,
     pub debt_before: Amount,
     pub debt_after: Amount,
+    /// A whole new allowance was given.
+    pub is_renewed: bool,
+}
+
+/// Credits that a decrease could not take at the time, and has taken since.
+pub struct Recovered {
+    subscription: SubscriptionId,
+    benefit: BenefitKey,
+    credits: Amount,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
@@ -83,18 +93,22 @@ impl Billing {
         }
     }
 
+    fn is_paid(&self, payment: Option<Payment>) -> bool {
+        payment == Some(Payment::Confirmed)
+            || (payment == Some(Payment::Awaited) && !self.on_payment)
+    }
+
     /// What the unused time is worth, given its full `price` and what became of its credits.
     fn credit_for(&mut self, price: Amount, tallies: &[Tally]) -> Amount {
         // Benefits have no prices of their own, so the one that was used most decides.
-        let withhold = |tally: &Tally| {
-            price
-                .scale(
-                    tally.kept + tally.debt_after.less(tally.debt_before),
-                    tally.unused,
-                )
-                .min(price)
+        let withhold = |short: fn(&Tally) -> Amount| {
+            let shares = tallies
+                .iter()
+                .map(|tally| price.scale(short(tally), tally.unused).min(price));
+            shares.max().unwrap_or_default()
         };
-        let withheld = tallies.iter().map(withhold).max().unwrap_or_default();
+        let for_good = withhold(|tally| tally.kept);
+        let withheld = withhold(|tally| tally.kept + tally.debt_after.less(tally.debt_before));
         // Credits that now offset an increase are being paid for at the new price.
         let restore = |tally: &Tally| {
             self.withheld
@@ -102,11 +116,11 @@ impl Billing {
         };
         let restored = tallies
             .iter()
-            .filter(|tally| tally.debt_before.is_positive())
+            .filter(|tally| tally.debt_before.is_positive() && !tally.is_renewed)
             .map(restore)
             .min()
             .unwrap_or_default();
-        self.withheld += withheld - restored;
+        self.withheld += withheld - for_good - restored;
         price - withheld + restored
     }
 }
@@ -127,14 +141,15 @@ impl Txn<'_> {
         let Some(code) = new.or(old).map(|price| price.code) else {
             return Ok(None);
         };
-        if switch.mode == Proration::None || subscription.trial().is_some() {
+        // An allowance that arrives whole costs the whole price, whichever mode asked for it.
+        let is_renewed = tallies.iter().any(|tally| tally.is_renewed);
+        if (switch.mode == Proration::None && !is_renewed) || switch.in_trial {
             return Ok(Some(Settlement::nothing(code)));
         }
         let [old_price, new_price] =
             [old, new].map(|price| price.map_or(Amount::ZERO, |price| price.amount));
         let billing = &mut subscription.billing;
-        let is_paid = payment == Some(Payment::Confirmed)
-            || (payment == Some(Payment::Awaited) && !billing.on_payment);
+        let is_paid = billing.is_paid(payment);
         let net = if switch.mode == Proration::Full {
             *billing = Billing {
                 on_payment: billing.on_payment,
@@ -155,9 +170,12 @@ impl Txn<'_> {
             } else {
                 Amount::ZERO
             };
-            let exact = subscription.cycle.span().share_left(new_price, self.now)
-                - billing.credit_for(unused, tallies)
-                + billing.residue;
+            let remaining = if is_renewed {
+                new_price
+            } else {
+                subscription.cycle.span().share_left(new_price, self.now)
+            };
+            let exact = remaining - billing.credit_for(unused, tallies) + billing.residue;
             let net = exact.round(code.minor_unit());
             billing.residue = exact - net;
             // Nothing is paid out of an interval that has not been paid for.
@@ -165,11 +183,11 @@ impl Txn<'_> {
         };
 
         let mut settlement = Settlement::nothing(code);
-        let note = Note {
-            reference: self.print(subscription.id),
-            metadata: subscription.metadata.clone(),
-            ..Note::default()
-        };
+        let note = self.money_note(subscription);
+        if subscription.billing.withheld.is_positive() {
+            // Due work may have to pay it out, and cannot create a currency.
+            self.money_currency(code)?;
+        }
         if net.is_positive() {
             settlement.credit_applied = self.pay_from_balance(Money { amount: net, code }, note)?;
             settlement.amount_due = net - settlement.credit_applied;
@@ -178,12 +196,108 @@ impl Txn<'_> {
             self.pay_into_balance(Money { amount: -net, code }, note)?;
         }
         let billing = &mut subscription.billing;
-        billing.rate = new;
+        // A plan without a price keeps the money's code, for what is withheld.
+        billing.rate = Some(Money {
+            amount: new_price,
+            code,
+        })
+        .filter(|_| new.is_some() || billing.withheld.is_positive());
         billing.recharged = true;
         if switch.restarts || payment == Some(Payment::Cancelled) {
             billing.on_payment = plan.waits_for_payment() && settlement.amount_due.is_positive();
         }
         Ok(Some(settlement))
+    }
+
+    fn money_note(&self, subscription: &Subscription) -> Note {
+        Note {
+            reference: self.print(subscription.id),
+            metadata: subscription.metadata.clone(),
+            ..Note::default()
+        }
+    }
+
+    /// Notes that a benefit's debt has been paid off in credits.
+    pub(in crate::domain) fn recover(
+        &mut self,
+        wallet: &WalletKey,
+        stream: StreamId,
+        credits: Amount,
+    ) {
+        let recipient = if wallet.seat.is_some() {
+            Recipient::Seat
+        } else {
+            Recipient::Organization
+        };
+        let benefit = BenefitKey {
+            currency: wallet.currency.clone(),
+            recipient,
+            ordinal: stream.ordinal,
+        };
+        self.recovered
+            .extend(credits.is_positive().then_some(Recovered {
+                subscription: stream.subscription,
+                benefit,
+                credits,
+            }));
+    }
+
+    /// Returns the money that was kept back for credits that have now been taken after all. It runs
+    /// last in a transaction, because the fiat wallet may be one that the command was working on.
+    pub(in crate::domain) fn pay_for_recovered(&mut self) -> Step<()> {
+        for Recovered {
+            subscription,
+            benefit,
+            credits,
+        } in std::mem::take(&mut self.recovered)
+        {
+            let mut subscription = self.subscription(subscription)?;
+            let payment = subscription
+                .invoice
+                .as_ref()
+                .map(|invoice| self.payment(invoice))
+                .transpose()?;
+            let others_owe = subscription
+                .streams
+                .iter()
+                .any(|stream| stream.key != benefit && stream.debt.is_positive());
+            let Some(stream) = subscription
+                .streams
+                .iter_mut()
+                .find(|stream| stream.key == benefit)
+            else {
+                continue;
+            };
+            let share = subscription
+                .billing
+                .withheld
+                .scale(credits.min(stream.debt), stream.debt);
+            stream.debt = stream.debt.less(credits);
+            if let Some(rate) = subscription
+                .billing
+                .rate
+                .filter(|_| !others_owe && subscription.billing.is_paid(payment))
+            {
+                let money = rate.with(share.floor(rate.code.minor_unit()));
+                match self.pay_into_balance(money, self.money_note(&subscription)) {
+                    Ok(()) => subscription.billing.withheld -= money.amount,
+                    // A release must not fail over this. The money stays withheld for a later change.
+                    Err(Stop::Refused(_) | Stop::NeedCurrency(_)) => {}
+                    Err(stop) => return Err(stop),
+                }
+            }
+            self.put(subscription);
+        }
+        Ok(())
+    }
+
+    /// The currency that holds surplus money. A rehearsal goes without it if it does not exist yet.
+    fn money_currency(&self, code: FiatCode) -> Step<Option<&Currency>> {
+        match self.currency(&Currency::for_money(code, self.now).key) {
+            Ok(currency) => Ok(Some(currency)),
+            Err(_) if self.rehearsal => Ok(None),
+            Err(_) => Err(Stop::NeedCurrency(code)),
+        }
     }
 
     /// Returns how much the customer's fiat wallet could pay.
@@ -234,12 +348,13 @@ impl Txn<'_> {
 
     /// The money is the customer's, so it arrives even if the currency is deleted.
     fn pay_into_balance(&mut self, money: Money, note: Note) -> Step<()> {
-        let key = WalletKey::shared(Currency::for_money(money.code, self.now).key);
-        let currency = match self.currency(&key.currency) {
-            Ok(currency) => currency,
-            Err(_) if self.rehearsal => return Ok(()),
-            Err(_) => return Err(Stop::NeedCurrency(money.code)),
+        let Some(currency) = self
+            .money_currency(money.code)?
+            .filter(|_| money.amount.is_positive())
+        else {
+            return Ok(());
         };
+        let key = WalletKey::shared(currency.key.clone());
         if currency.fiat != Some(money.code) || !money.amount.fits(currency.precision) {
             let message = format!(
                 "currency {:?} cannot hold the surplus of {} {}",

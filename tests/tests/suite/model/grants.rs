@@ -106,6 +106,7 @@ impl Model {
         }
         if !matches!(grant.origin, Origin::Refund | Origin::Rolled { .. }) {
             self.arrivals.push(id);
+            self.wallet(grant.seat).departed = false;
         }
     }
 
@@ -138,7 +139,7 @@ impl Model {
 
     pub(super) fn create_wallet(&mut self, seat: Seat, initial: Option<Cents>) {
         let wallet = self.wallet(seat);
-        wallet.inactive = false;
+        (wallet.inactive, wallet.departed) = (false, false);
         if let (Some(amount), false) = (initial, wallet.had_initial_amount) {
             wallet.had_initial_amount = true;
             self.add(Grant {

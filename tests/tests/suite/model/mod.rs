@@ -45,6 +45,8 @@ pub struct Model {
 #[derive(Clone, Default)]
 pub struct Wallet {
     pub inactive: bool,
+    /// The seat lost its slot, and has got nothing since.
+    departed: bool,
     rules: Rules,
     had_initial_amount: bool,
     used: Cents,

@@ -202,12 +202,12 @@ impl Model {
         if refunded == 0 || refunded > refundable {
             return refuse("REFUND_EXCEEDS_CHARGE");
         }
-        let lapsed = self.undo(refund.charge, refunded, refund.reissue);
-        Ok(Reply::Refunded { refunded, lapsed })
+        Ok(self.undo(refund.charge, refunded, refund.reissue))
     }
 
-    /// Undoes the end of a charge, and returns what the customer does not get back.
-    pub(super) fn undo(&mut self, charge: usize, mut amount: Cents, reissue: bool) -> Cents {
+    /// Undoes the end of a charge.
+    pub(super) fn undo(&mut self, charge: usize, mut amount: Cents, reissue: bool) -> Reply {
+        let mut refunded = amount;
         let seat = self.charges[charge].wallet;
         let (mut lapsed, mut fresh, used) = (0, 0, self.wallets[seat].used);
         for index in (0..self.charges[charge].parts.len()).rev() {
@@ -220,6 +220,14 @@ impl Model {
                     self.wallet(seat).used -= share;
                     if self.grants[id].life == Life::Live {
                         self.grants[id].left += share;
+                    } else if let Some(seat) = self.next_holder(id) {
+                        self.grants.push(Grant {
+                            seat,
+                            life: Life::Live,
+                            left: share,
+                            owed: 0,
+                            ..self.grants[id].clone()
+                        });
                     } else if reissue {
                         self.reissue(seat, share, self.grants[id].only_for);
                     } else {
@@ -230,7 +238,7 @@ impl Model {
                 Purse::Debt(id) => {
                     let (paid, forgiven) = self.cancel_debt(id, share);
                     fresh += paid;
-                    lapsed += forgiven;
+                    refunded -= forgiven;
                 }
             }
         }
@@ -240,7 +248,7 @@ impl Model {
         if wallet.period == period {
             wallet.period_used -= used - wallet.used;
         }
-        lapsed
+        Reply::Refunded { refunded, lapsed }
     }
 
     fn reissue(&mut self, seat: Seat, amount: Cents, only_for: Option<Meter>) {

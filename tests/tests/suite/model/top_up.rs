@@ -38,6 +38,7 @@ impl Model {
         let wallet = &self.wallets[seat];
         let today = wallet.top_ups.iter().filter(|&&t| t + DAY > self.now);
         wallet.inactive
+            || wallet.departed
             || self.waiting(seat, Origin::TopUp) > 0
             || wallet.top_up_cancelled.is_some_and(|t| t + HOUR > self.now)
             || today.count() >= terms.per_day

@@ -173,6 +173,7 @@ impl Model {
     fn join(&mut self, holder: Seat) {
         let period = self.current().period;
         let wallet = self.wallet(holder);
+        wallet.departed = false;
         if wallet.cycle.replace(period) != Some(period) {
             wallet.turn_period();
         }

@@ -31,8 +31,18 @@ impl Model {
         Ok(())
     }
 
+    /// Who holds the slot that a grant went with, while the grant would still be live.
+    pub(in crate::model) fn next_holder(&mut self, id: usize) -> Option<Seat> {
+        let grant = &self.grants[id];
+        let slot = grant.slot.filter(|_| {
+            grant.life == Life::Transferred && grant.expiry.is_none_or(|expiry| expiry > self.now)
+        })?;
+        Some(self.slot(slot).holder)
+    }
+
     fn hand_on(&mut self, slot: usize, seat: Seat) {
-        self.slot(slot).holder = seat;
+        let old = std::mem::replace(&mut self.slot(slot).holder, seat);
+        self.wallet(old).departed = true;
         self.join(seat);
         for id in self.grant_ids(|grant| grant.slot == Some(slot) && grant.life == Life::Live) {
             let moved = Grant {
