@@ -4,7 +4,7 @@ use creditd_client::{
     AdvanceClockRequest, Benefit, CreateSubscriptionRequest, DebitRequest, Event,
     GrantCreditsRequest, IngestEventsRequest, Interval, Meter, Money, Plan, Price,
 };
-use creditd_tests::{at, run};
+use creditd_tests::{Process, Server, at, creditd, run};
 use serde_json::json;
 use tokio::net::TcpSocket;
 
@@ -155,6 +155,23 @@ async fn health_tells_a_live_server_from_none() {
         .failure(&format!("health --server {address}"), 5)
         .await;
     assert!(message.contains(&address), "{message}");
+}
+
+#[tokio::test]
+async fn the_key_comes_from_the_environment() {
+    let server = Server::builder().needs_keys().start().await;
+    let key = server.database().create_key("default", "read").await;
+    let code = async |words: &str, key: &str| {
+        let mut command = creditd();
+        command
+            .args(words.split(' '))
+            .args(["--server", &server.url()])
+            .env("CREDITD_API_KEY", key);
+        Process::spawn(&mut command).wait().await.status.code()
+    };
+    assert_eq!(code("currencies", "").await, Some(4));
+    assert_eq!(code("currencies", &key).await, Some(0));
+    assert_eq!(code("grant acme api 1 --reason x", &key).await, Some(4));
 }
 
 #[tokio::test]

@@ -6,6 +6,7 @@ mod paging;
 mod relay;
 mod retries;
 mod sender;
+mod watch;
 
 use creditd_client::{
     Balance, Client, Currency, DebitRequest, GetWalletRequest, GrantCreditsRequest,
