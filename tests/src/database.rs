@@ -24,6 +24,11 @@ pub fn postgres_url() -> Option<String> {
         .filter(|url| !url.is_empty())
 }
 
+/// Whether that Postgres is the coordinator of a Citus cluster.
+pub fn on_citus() -> bool {
+    env::var("CREDITD_TEST_CITUS").is_ok_and(|value| value == "1")
+}
+
 /// An empty database. When the last handle is dropped, `creditd verify` must pass on it if a server
 /// has used it, and then it is removed.
 pub struct Database {
@@ -51,7 +56,7 @@ impl Database {
             return Self::sqlite();
         };
         let database = Self::postgres(&url).await;
-        if env::var("CREDITD_TEST_CITUS").is_ok_and(|value| value == "1") {
+        if on_citus() {
             database.run(&["migrate", "--citus"]).await.success();
         }
         database

@@ -19,7 +19,7 @@ mod values;
 mod wait;
 
 pub use binary::{binary, creditd, example, run};
-pub use database::{Database, postgres_url};
+pub use database::{Database, on_citus, postgres_url};
 pub use ledger::{check_balance, check_entries, check_ledger, check_tenant};
 pub use process::{Outcome, Process};
 pub use server::{Server, ServerBuilder, unique};

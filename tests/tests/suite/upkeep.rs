@@ -2,7 +2,7 @@
 
 use std::{fs, os::unix::fs::PermissionsExt, path::Path};
 
-use creditd_tests::{Database, Server, check_tenant};
+use creditd_tests::{Database, Server, check_tenant, on_citus, postgres_url};
 use futures_util::future::join_all;
 use tonic_health::pb::{
     HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
@@ -32,6 +32,8 @@ async fn sigterm_reports_not_serving_ends_the_streams_and_exits_0() {
     let mut watch = watch.unwrap().into_inner();
     let mut next = async || watch.message().await.unwrap().map(|reply| reply.status());
     assert_eq!(next().await, Some(ServingStatus::Serving));
+    let client = server.client();
+    let _stream = client.watch_notifications(WatchNotificationsRequest::new()).await.unwrap();
     server.terminate().await.success();
     assert_eq!(next().await, Some(ServingStatus::NotServing));
 }
@@ -138,6 +140,27 @@ async fn only_a_citus_cluster_is_distributed() {
         !outcome.status.success() && outcome.stderr.contains("citus extension"),
         "{outcome:?}"
     );
+}
+
+#[tokio::test]
+async fn a_database_in_use_is_distributed_with_its_rows() {
+    let Some(url) = postgres_url().filter(|_| on_citus()) else {
+        return eprintln!("skipped: this needs CREDITD_TEST_CITUS=1");
+    };
+    let database = Database::postgres(&url).await;
+    let mut server = Server::builder().database(&database).start().await;
+    load::prepare(&server.client()).await;
+    let mut load = Load::start(server.client_builder(), traffic());
+    load.progress(50).await;
+    server.terminate().await.success();
+    for _ in 0..2 {
+        database.run(&["migrate", "--citus"]).await.success();
+    }
+    server.restart().await;
+    load.progress(50).await;
+    load::check(&server.client(), load.finish().await).await;
+    let nodes = "SELECT count(DISTINCT (nodename, nodeport)) FROM citus_shards WHERE table_name = 'entries'::regclass";
+    assert!(database.number(nodes).await >= 2);
 }
 
 #[tokio::test]

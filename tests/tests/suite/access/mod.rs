@@ -1,6 +1,8 @@
 //! API keys, on servers that need them.
 
 mod keys;
+mod probe;
+mod walk;
 
 use creditd_client::Client;
 use creditd_tests::Server;
