@@ -253,3 +253,30 @@ CREATE TABLE feed (
     PRIMARY KEY (tenant, position)
 );
 CREATE INDEX feed_by_age ON feed (create_time);
+
+CREATE TABLE webhooks (
+    tenant text COLLATE "C" NOT NULL,
+    id text COLLATE "C" NOT NULL,
+    -- 1 or 0.
+    enabled bigint NOT NULL,
+    -- How far the webhook has read its tenant's feed.
+    position bigint NOT NULL,
+    state bytea NOT NULL,
+    PRIMARY KEY (tenant, id)
+);
+
+-- One notification, named by its position, on its way to one webhook.
+CREATE TABLE deliveries (
+    position bigint NOT NULL,
+    -- Set while it is pending.
+    due_time timestamptz,
+    create_time timestamptz NOT NULL,
+    tenant text COLLATE "C" NOT NULL,
+    webhook_id text COLLATE "C" NOT NULL,
+    status text NOT NULL,
+    state bytea NOT NULL,
+    PRIMARY KEY (tenant, webhook_id, position)
+);
+CREATE INDEX deliveries_due ON deliveries (tenant, webhook_id, due_time, position) WHERE due_time IS NOT NULL;
+CREATE INDEX deliveries_undone ON deliveries (tenant, webhook_id, status, position) WHERE status <> 'succeeded';
+CREATE INDEX deliveries_by_age ON deliveries (create_time);

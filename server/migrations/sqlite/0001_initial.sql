@@ -239,3 +239,30 @@ CREATE TABLE feed (
     PRIMARY KEY (tenant, position)
 ) STRICT;
 CREATE INDEX feed_by_age ON feed (create_time);
+
+CREATE TABLE webhooks (
+    tenant TEXT NOT NULL,
+    id TEXT NOT NULL,
+    -- 1 or 0.
+    enabled INTEGER NOT NULL,
+    -- How far the webhook has read its tenant's feed.
+    position INTEGER NOT NULL,
+    state BLOB NOT NULL,
+    PRIMARY KEY (tenant, id)
+) STRICT, WITHOUT ROWID;
+
+-- One notification, named by its position, on its way to one webhook.
+CREATE TABLE deliveries (
+    position INTEGER NOT NULL,
+    -- Set while it is pending.
+    due_time INTEGER,
+    create_time INTEGER NOT NULL,
+    tenant TEXT NOT NULL,
+    webhook_id TEXT NOT NULL,
+    status TEXT NOT NULL,
+    state BLOB NOT NULL,
+    PRIMARY KEY (tenant, webhook_id, position)
+) STRICT, WITHOUT ROWID;
+CREATE INDEX deliveries_due ON deliveries (tenant, webhook_id, due_time, position) WHERE due_time IS NOT NULL;
+CREATE INDEX deliveries_undone ON deliveries (tenant, webhook_id, status, position) WHERE status <> 'succeeded';
+CREATE INDEX deliveries_by_age ON deliveries (create_time);

@@ -24,7 +24,7 @@ pub struct Cli {
 #[derive(Debug, clap::Subcommand)]
 enum Command {
     /// Migrates the database and serves gRPC
-    Serve(serve::Serve),
+    Serve(Box<serve::Serve>),
     /// Creates, lists and revokes API keys
     #[command(subcommand)]
     Keys(keys::Keys),

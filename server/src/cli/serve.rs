@@ -93,7 +93,9 @@ impl Serve {
         );
         let not_serving = tasks.spawn(health.clone().follow(engine.clone(), stopping.clone()));
         let routes = Api {
-            notifications: self.notifications.start(&engine, &tasks, &stopping),
+            notifications: self
+                .notifications
+                .start(&engine, self.dev, &tasks, &stopping),
             engine,
             event_window,
         }

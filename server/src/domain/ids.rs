@@ -117,6 +117,7 @@ text_ids! {
     EventId: check_id;
     EventName: check_id;
     RequestId: check_id;
+    WebhookId: check_id;
     ApiKeyId: check_id;
     CurrencyKey: check_key;
     MeterKey: check_key;

@@ -6,6 +6,7 @@
 //! Types that derive `Encode` are stored. Their field numbers are part of the database format: never
 //! reuse one, and make a new field an `Option`.
 
+pub mod address;
 pub mod alert;
 pub mod allowance;
 pub mod amount;
@@ -45,3 +46,4 @@ mod top_up;
 pub mod txn;
 pub mod usage;
 pub mod wallet;
+pub mod webhook;

@@ -77,6 +77,11 @@ impl Feed {
         }
     }
 
+    /// Changes whenever this process has relayed something.
+    pub fn relays(&self) -> watch::Receiver<()> {
+        self.shared.relayed.subscribe()
+    }
+
     /// Wakes the streams whose feeds have grown, here or on another replica. Returns whether there
     /// are any streams.
     pub async fn wake_streams(&self) -> store::Result<bool> {

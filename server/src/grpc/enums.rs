@@ -12,6 +12,7 @@ use crate::domain::{
     refusal::Refusal,
     subscription::SubscriptionState,
     time::IntervalUnit,
+    webhook::DeliveryState,
 };
 
 pub(super) trait WireEnum: Sized {
@@ -58,6 +59,7 @@ wire_enums! {
     Account = Account { Outside, Pending, Available, Reserved, Used, Expired, Overage, OverageReserved }
     Aggregation = Aggregation { Count, Sum, Max, Last }
     BurnOrder = BurnOrder { Priority, Fifo }
+    DeliveryState = DeliveryState { Pending, Succeeded, Failed }
     EntryType = EntryType {
         Grant, PendingGrant, Activation, Adjustment, Void, AutoTopUp, ManualAdjustment, Debit,
         Overage, OverageRepaid, OverageForgiven, OverageBilled, OverageCarried, Hold, Capture,

@@ -11,7 +11,7 @@ use crate::domain::refusal::{Reason, Refusal};
 
 const MAX_PATH_BYTES: usize = 100;
 
-static DESCRIPTORS: LazyLock<DescriptorPool> =
+pub static DESCRIPTORS: LazyLock<DescriptorPool> =
     LazyLock::new(|| DescriptorPool::decode(pb::FILE_DESCRIPTOR_SET).unwrap_or_default());
 
 pub fn unknown_path(path: &str, fields: &[&str]) -> Refusal {

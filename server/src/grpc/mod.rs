@@ -32,7 +32,7 @@ mod wallet;
 use creditd_client::proto as pb;
 use tonic::{Response, Status, service::Routes};
 
-pub use self::notification::Notifications;
+pub use self::notification::{Notifications, webhook_body};
 use self::{health::Health, print::Printer};
 use crate::{
     domain::{

@@ -14,12 +14,14 @@ mod load;
 mod migrate;
 mod postgres;
 mod probe;
+mod prune;
 mod records;
 mod relay;
 mod session;
 mod sqlite;
 mod value;
 mod verify;
+mod webhooks;
 
 use std::{fmt, str::FromStr};
 
@@ -34,6 +36,7 @@ pub use self::{
     lists::{EventFilter, Listed, RecordFilter},
     load::{Loaded, Seal, Wants},
     session::Session,
+    webhooks::WebhookKey,
 };
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -1,4 +1,6 @@
 //! What the server does without being asked. Any number of replicas may run these at once.
 
 pub mod due;
+pub mod prune;
 pub mod relay;
+pub mod webhooks;

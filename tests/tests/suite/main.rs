@@ -20,6 +20,7 @@ mod ledger;
 mod lists;
 mod meters;
 mod model;
+mod notifications;
 mod operator;
 mod overage;
 mod overload;

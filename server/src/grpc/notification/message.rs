@@ -1,14 +1,22 @@
 //! Notifications and their types on the wire.
 
+use std::sync::Arc;
+
+use prost_reflect::{DynamicMessage, SerializeOptions};
+use serde_json::json;
+
 use crate::{
     domain::{
         alert::Alert,
+        catalog::Catalog,
+        ids::{Customer, TenantId},
         notification::{Content, Notification, NotificationType},
-        refusal::Refusal,
+        refusal::{Reason, Refusal},
     },
     grpc::{
         Printer,
         enums::WireEnum,
+        mask::DESCRIPTORS,
         parse::{self, Parsed},
         pb, print,
     },
@@ -26,6 +34,33 @@ pub fn parse_types(names: &[String]) -> Parsed<Vec<NotificationType>> {
 
 pub fn print_type(kind: NotificationType) -> String {
     <&str>::from(kind).into()
+}
+
+/// What a webhook is sent. `data` is in protobuf's JSON mapping, with the field names of the protos.
+pub fn webhook_body(
+    tenant: &TenantId,
+    catalog: &Arc<Catalog>,
+    notification: &Notification,
+) -> Parsed<Vec<u8>> {
+    let customer = Customer {
+        tenant: tenant.clone(),
+        id: notification.customer.clone(),
+    };
+    let message = Printer::new(customer, catalog.clone()).notification(notification);
+    let options = SerializeOptions::new()
+        .use_proto_field_name(true)
+        .skip_default_fields(false);
+    let print = || {
+        let mut dynamic =
+            DynamicMessage::new(DESCRIPTORS.get_message_by_name("creditd.v1.Notification")?);
+        dynamic.transcode_from(&message).ok()?;
+        let data = dynamic
+            .serialize_with_options(serde_json::value::Serializer, &options)
+            .ok()?;
+        serde_json::to_vec(&json!({"type": data["type"], "timestamp": data["time"], "data": data}))
+            .ok()
+    };
+    print().ok_or_else(|| Refusal::new(Reason::Internal, "a notification cannot be put in JSON"))
 }
 
 impl Printer {

@@ -2,22 +2,29 @@
 
 mod message;
 mod watch;
+mod webhook;
 
 use std::sync::Arc;
 
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
-use tonic::{Request, Status};
+use tonic::Request;
 
+pub use self::message::webhook_body;
 use super::{
-    Api, Rpc, caller::Caller, pb, services::notification_service_server::NotificationService,
+    Api, Rpc, caller::Caller, enums::WireEnum, page::page, parse, pb, reply,
+    services::notification_service_server::NotificationService,
 };
-use crate::engine::Feed;
+use crate::{
+    domain::{address::AddressGuard, webhook::DeliveryState},
+    engine::Feed,
+};
 
 /// What the service needs besides the engine.
 #[derive(Clone)]
 pub struct Notifications {
     pub feed: Feed,
+    pub guard: AddressGuard,
     /// One permit for each stream that may be open.
     pub streams: Arc<Semaphore>,
     pub stopping: CancellationToken,
@@ -37,54 +44,132 @@ impl NotificationService for Api {
 
     async fn create_webhook(
         &self,
-        _: Request<pb::CreateWebhookRequest>,
+        request: Request<pb::CreateWebhookRequest>,
     ) -> Rpc<pb::CreateWebhookResponse> {
-        Err(Status::unimplemented("webhooks"))
+        let (caller, request) = Caller::of(request)?;
+        let created = self
+            .notifications
+            .create(&caller.tenant, request.webhook)
+            .await?;
+        reply(pb::CreateWebhookResponse {
+            webhook: Some(webhook::print(&created)),
+            secret: created.secret.reveal(),
+        })
     }
 
-    async fn get_webhook(&self, _: Request<pb::GetWebhookRequest>) -> Rpc<pb::GetWebhookResponse> {
-        Err(Status::unimplemented("webhooks"))
+    async fn get_webhook(
+        &self,
+        request: Request<pb::GetWebhookRequest>,
+    ) -> Rpc<pb::GetWebhookResponse> {
+        let (caller, request) = Caller::of(request)?;
+        let key = webhook::key(&caller, "id", &request.id)?;
+        reply(pb::GetWebhookResponse {
+            webhook: Some(webhook::print(&self.notifications.get(&key).await?)),
+        })
     }
 
     async fn list_webhooks(
         &self,
-        _: Request<pb::ListWebhooksRequest>,
+        request: Request<pb::ListWebhooksRequest>,
     ) -> Rpc<pb::ListWebhooksResponse> {
-        Err(Status::unimplemented("webhooks"))
+        let (caller, mut request) = Caller::of(request)?;
+        let page = page!("ListWebhooks", caller, request)?;
+        self.engine.view(&caller.tenant).await?;
+        let mut session = self.engine.store().reader().await?;
+        let found = session
+            .webhooks(&caller.tenant, page.after.as_ref(), page.limit())
+            .await?;
+        let (webhooks, next_page_token) = page.fill(
+            found
+                .iter()
+                .map(|found| (found.id.clone(), webhook::print(found))),
+        );
+        reply(pb::ListWebhooksResponse {
+            webhooks,
+            next_page_token,
+        })
     }
 
     async fn update_webhook(
         &self,
-        _: Request<pb::UpdateWebhookRequest>,
+        request: Request<pb::UpdateWebhookRequest>,
     ) -> Rpc<pb::UpdateWebhookResponse> {
-        Err(Status::unimplemented("webhooks"))
+        let (caller, request) = Caller::of(request)?;
+        let update = parse::required("webhook", request.webhook, Ok)?;
+        let key = webhook::key(&caller, "webhook.id", &update.id)?;
+        let updated = self
+            .notifications
+            .update(&key, &update, request.update_mask)
+            .await?;
+        reply(pb::UpdateWebhookResponse {
+            webhook: Some(webhook::print(&updated)),
+        })
     }
 
     async fn delete_webhook(
         &self,
-        _: Request<pb::DeleteWebhookRequest>,
+        request: Request<pb::DeleteWebhookRequest>,
     ) -> Rpc<pb::DeleteWebhookResponse> {
-        Err(Status::unimplemented("webhooks"))
+        let (caller, request) = Caller::of(request)?;
+        let key = webhook::key(&caller, "id", &request.id)?;
+        let mut session = self.engine.store().transaction().await?;
+        if !session.delete_webhook(&key).await? {
+            return Err(webhook::missing(&key).into());
+        }
+        session.commit().await?;
+        reply(pb::DeleteWebhookResponse {})
     }
 
     async fn rotate_webhook_secret(
         &self,
-        _: Request<pb::RotateWebhookSecretRequest>,
+        request: Request<pb::RotateWebhookSecretRequest>,
     ) -> Rpc<pb::RotateWebhookSecretResponse> {
-        Err(Status::unimplemented("webhooks"))
+        let (caller, request) = Caller::of(request)?;
+        let key = webhook::key(&caller, "id", &request.id)?;
+        let rotated = self
+            .notifications
+            .rotate(&key, request.grace_period)
+            .await?;
+        reply(pb::RotateWebhookSecretResponse {
+            webhook: Some(webhook::print(&rotated)),
+            secret: rotated.secret.reveal(),
+        })
     }
 
     async fn list_deliveries(
         &self,
-        _: Request<pb::ListDeliveriesRequest>,
+        request: Request<pb::ListDeliveriesRequest>,
     ) -> Rpc<pb::ListDeliveriesResponse> {
-        Err(Status::unimplemented("webhooks"))
+        let (caller, mut request) = Caller::of(request)?;
+        let page = page!("ListDeliveries", caller, request)?;
+        let key = webhook::key(&caller, "webhook_id", &request.webhook_id)?;
+        let state = DeliveryState::parse("state", request.state)?;
+        self.notifications.get(&key).await?;
+        let mut session = self.engine.store().reader().await?;
+        let found = session
+            .deliveries(&key, state, page.after, page.limit())
+            .await?;
+        let (deliveries, next_page_token) = page.fill(found.iter().map(|delivery| {
+            (
+                delivery.reference.position,
+                webhook::print_delivery(&caller, &key.id, delivery),
+            )
+        }));
+        reply(pb::ListDeliveriesResponse {
+            deliveries,
+            next_page_token,
+        })
     }
 
     async fn retry_delivery(
         &self,
-        _: Request<pb::RetryDeliveryRequest>,
+        request: Request<pb::RetryDeliveryRequest>,
     ) -> Rpc<pb::RetryDeliveryResponse> {
-        Err(Status::unimplemented("webhooks"))
+        let (caller, request) = Caller::of(request)?;
+        let key = webhook::key(&caller, "webhook_id", &request.webhook_id)?;
+        let delivery = self.notifications.retry(&key, &request.delivery_id).await?;
+        reply(pb::RetryDeliveryResponse {
+            delivery: Some(webhook::print_delivery(&caller, &key.id, &delivery)),
+        })
     }
 }

@@ -81,6 +81,14 @@ calls! {
     AssignSeatRequest assign_seat AssignSeatResponse,
     UnassignSeatRequest unassign_seat UnassignSeatResponse,
     ListSeatsRequest list_seats ListSeatsResponse,
+    Webhook create_webhook CreateWebhookResponse,
+    GetWebhookRequest get_webhook GetWebhookResponse,
+    ListWebhooksRequest list_webhooks ListWebhooksResponse,
+    UpdateWebhookRequest update_webhook UpdateWebhookResponse,
+    DeleteWebhookRequest delete_webhook DeleteWebhookResponse,
+    RotateWebhookSecretRequest rotate_webhook_secret RotateWebhookSecretResponse,
+    ListDeliveriesRequest list_deliveries ListDeliveriesResponse,
+    RetryDeliveryRequest retry_delivery RetryDeliveryResponse,
 }
 
 /// An event on its own is a batch of one.

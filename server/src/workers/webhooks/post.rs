@@ -1,0 +1,152 @@
+//! One signed HTTP request.
+
+use std::{error::Error, time::Duration};
+
+use reqwest::{
+    Client, Response, StatusCode,
+    dns::{Addrs, Name, Resolve, Resolving},
+    header::CONTENT_TYPE,
+    redirect,
+};
+use tokio::sync::OnceCell;
+
+use crate::{
+    clock,
+    domain::{
+        address::{AddressGuard, UrlError},
+        webhook::{Attempt, Webhook},
+    },
+};
+
+const USER_AGENT: &str = concat!("creditd/", env!("CARGO_PKG_VERSION"));
+const MAX_RESPONSE_BYTES: usize = 64 * 1024;
+const MAX_ERROR_LETTERS: usize = 200;
+
+fn refused(error: UrlError) -> String {
+    format!("the URL {error}")
+}
+
+/// Hands the connector only permitted addresses, so the address judged is the address dialled.
+struct GuardedResolver(AddressGuard);
+
+impl Resolve for GuardedResolver {
+    fn resolve(&self, name: Name) -> Resolving {
+        let guard = self.0.clone();
+        Box::pin(async move {
+            let found = tokio::net::lookup_host((name.as_str(), 0)).await?;
+            let permitted = Vec::from_iter(found.filter(|address| guard.permits(address.ip())));
+            if permitted.is_empty() {
+                return Err(refused(UrlError::Private).into());
+            }
+            Ok(Box::new(permitted.into_iter()) as Addrs)
+        })
+    }
+}
+
+pub struct Poster {
+    guard: AddressGuard,
+    timeout: Duration,
+    /// Made on first use, as reading the system's CA roots would slow every start.
+    client: OnceCell<Client>,
+}
+
+impl Poster {
+    pub fn new(guard: AddressGuard, timeout: Duration) -> Self {
+        Self {
+            guard,
+            timeout,
+            client: OnceCell::new(),
+        }
+    }
+
+    async fn new_client(&self) -> reqwest::Result<Client> {
+        // This fails only if a provider is installed already.
+        #[allow(
+            deprecated,
+            reason = "ring lacks post-quantum key exchange, but tonic and sqlx use it too"
+        )]
+        let _ = rustls::crypto::ring::default_provider().install_default();
+        // A redirect or a proxy would lead to an address that the guard has not judged.
+        let builder = || {
+            Client::builder()
+                .dns_resolver(GuardedResolver(self.guard.clone()))
+                .redirect(redirect::Policy::none())
+                .no_proxy()
+                .timeout(self.timeout)
+                .user_agent(USER_AGENT)
+        };
+        builder().build().or_else(|error| {
+            let cause = self.describe(error);
+            tracing::warn!(cause, "without CA roots, no https webhook can be reached");
+            builder().tls_certs_only([]).build()
+        })
+    }
+
+    pub async fn post(&self, webhook: &Webhook, id: &str, body: Vec<u8>) -> Attempt {
+        let time = clock::now();
+        let (status, error) = match self.exchange(webhook, id, body).await {
+            Ok(status) if status.is_success() => (Some(status), None),
+            Ok(status) => (
+                Some(status),
+                Some(format!("the endpoint answered {status}")),
+            ),
+            Err(error) => (None, Some(error)),
+        };
+        Attempt {
+            time,
+            status: status.map(u16::from),
+            error,
+        }
+    }
+
+    async fn exchange(
+        &self,
+        webhook: &Webhook,
+        id: &str,
+        body: Vec<u8>,
+    ) -> Result<StatusCode, String> {
+        // An address in the URL never passes through the resolver.
+        let url = self.guard.check(&webhook.url).map_err(refused)?;
+        let client = self.client.get_or_try_init(|| self.new_client()).await;
+        let mut request = client
+            .map_err(|error| self.describe(error))?
+            .post(url)
+            .header(CONTENT_TYPE, "application/json");
+        for (name, value) in webhook.sign(id, &body, clock::now()) {
+            request = request.header(name, value);
+        }
+        let response = request.body(body).send().await;
+        let response = response.map_err(|error| self.describe(error))?;
+        let status = response.status();
+        discard(response).await;
+        Ok(status)
+    }
+
+    /// The deepest cause, which is the telling one. It has no URL, as that may hold a password.
+    fn describe(&self, error: reqwest::Error) -> String {
+        if error.is_timeout() {
+            return format!(
+                "no answer within {}",
+                humantime::format_duration(self.timeout)
+            );
+        }
+        let error = error.without_url();
+        let mut cause: &dyn Error = &error;
+        while let Some(source) = cause.source() {
+            cause = source;
+        }
+        let text = cause.to_string();
+        let letters = text.chars().filter(|letter| !letter.is_control());
+        letters.take(MAX_ERROR_LETTERS).collect()
+    }
+}
+
+/// Reads a short body to its end, so that the connection can be used again.
+async fn discard(mut response: Response) {
+    let mut read = 0;
+    while read < MAX_RESPONSE_BYTES
+        && let Ok(Some(chunk)) = response.chunk().await
+    {
+        read += chunk.len();
+    }
+}
