@@ -91,7 +91,7 @@ pub struct Book {
     /// `None` means that the database has no such record.
     records: HashMap<Key, Option<Record>>,
     /// The records to write, and whether the database is known not to have each yet.
-dirty: BTreeMap<Key, bool>,
+    dirty: BTreeMap<Key, bool>,
     changed: bool,
     /// When each wallet that has work to come is due, once loaded.
     pub(super) schedule: Option<HashMap<WalletKey, Time>>,
@@ -130,11 +130,13 @@ impl Book {
     }
 
     /// The records to write, and whether each is known to be new.
-pub fn changed_records(&self) -> impl Iterator<Item = (&Key, &Record, bool)> {
-self.dirty.iter().filter_map(|(key, &is_new)| Some((key, self.records.get(key)?.as_ref()?, is_new)))
-}
+    pub fn changed_records(&self) -> impl Iterator<Item = (&Key, &Record, bool)> {
+        self.dirty
+            .iter()
+            .filter_map(|(key, &is_new)| Some((key, self.records.get(key)?.as_ref()?, is_new)))
+    }
 
-/// `None` if it is not loaded.
+    /// `None` if it is not loaded.
     pub(super) fn record(&self, key: &Key) -> Option<Option<&Record>> {
         self.records.get(key).map(Option::as_ref)
     }
@@ -157,7 +159,7 @@ self.dirty.iter().filter_map(|(key, &is_new)| Some((key, self.records.get(key)?.
             reschedule(schedule, &record);
         }
         let is_new = matches!(self.records.insert(key.clone(), Some(record)), Some(None));
-self.dirty.entry(key).or_insert(is_new);
+        self.dirty.entry(key).or_insert(is_new);
         self.changed = true;
     }
 

@@ -44,8 +44,8 @@ pub struct Bulletin {
 /// Everything that one commit writes.
 pub(super) struct Batch<'a> {
     /// Rows that cannot exist yet. A plain insert is cheaper, and fails if one does.
-pub added: Rows<'a>,
-pub replaced: Rows<'a>,
+    pub added: Rows<'a>,
+    pub replaced: Rows<'a>,
     /// Tenant, customer and encoded bulletin, over and over.
     pub bulletins: Vec<Value<'a>>,
     /// Above the stamp of each customer's last commit, so that sorting the outbox by it keeps every
@@ -61,7 +61,8 @@ impl<'a> Batch<'a> {
             .map(|draft| draft.seal.stamp + 1)
             .fold(now.micros(), i64::max);
         let mut batch = Self {
-            added: Rows::default(), replaced: Rows::default(),
+            added: Rows::default(),
+            replaced: Rows::default(),
             bulletins: Vec::new(),
             stamp,
             nonce: rand::random(),
@@ -87,8 +88,12 @@ impl<'a> Batch<'a> {
             checksum = entries::chain(checksum, &values[values.len() - ENTRIES.columns.len()..]);
         }
         for (key, record, is_new) in book.changed_records() {
-let rows = if is_new { &mut self.added } else { &mut self.replaced };
-rows.add_record(customer, key, record);
+            let rows = if is_new {
+                &mut self.added
+            } else {
+                &mut self.replaced
+            };
+            rows.add_record(customer, key, record);
         }
         let clock = if is_sandbox {
             customer.tenant.as_str()
@@ -120,12 +125,19 @@ rows.add_record(customer, key, record);
     }
 
     /// Each table's rows, and whether they may replace others.
-pub fn tables(&self) -> impl Iterator<Item = (&'static Table, &[Value<'a>], bool)> {
-let added = self.added.tables().map(|(table, values)| (table, values, false));
-added.chain(self.replaced.tables().map(|(table, values)| (table, values, true)))
-}
+    pub fn tables(&self) -> impl Iterator<Item = (&'static Table, &[Value<'a>], bool)> {
+        let added = self
+            .added
+            .tables()
+            .map(|(table, values)| (table, values, false));
+        added.chain(
+            self.replaced
+                .tables()
+                .map(|(table, values)| (table, values, true)),
+        )
+    }
 
-/// The outbox rows' content, if every customer's changes are written.
+    /// The outbox rows' content, if every customer's changes are written.
     pub fn bulletins_by_tenant(&self) -> BTreeMap<&str, Vec<u8>> {
         let mut by_tenant = BTreeMap::<_, Vec<u8>>::new();
         for row in self.bulletins.chunks(3) {

@@ -57,7 +57,6 @@ pub(super) static ENTRIES: Table = Table {
         "description",
         "metadata",
     ],
-    
 };
 
 /// How many of the columns, from the first, are amounts.

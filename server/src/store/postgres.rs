@@ -216,15 +216,26 @@ pub(super) async fn write(
         CUSTOMERS.width(),
     )?;
     let mut sql = format!(
-"WITH won AS (INSERT {} SELECT * FROM {heads} {} \
+        "WITH won AS (INSERT {} SELECT * FROM {heads} {} \
          WHERE customers.version = excluded.version - 1 RETURNING tenant, customer_id)",
-CUSTOMERS.target(), CUSTOMERS.on_conflict());
-for (index, (table, values, replaces)) in batch.tables().enumerate() {
-let rows = unnest(&mut arguments, values, table.width())?;
-let (target, ending) = (table.target(), if replaces { table.on_conflict() } else { String::new() });
-sql += &format!(", write_{index} AS (INSERT {target} SELECT * FROM {rows} AS r(tenant, customer_id) WHERE {WON} {ending})");
-}
-if !batch.bulletins.is_empty() {
+        CUSTOMERS.target(),
+        CUSTOMERS.on_conflict()
+    );
+    for (index, (table, values, replaces)) in batch.tables().enumerate() {
+        let rows = unnest(&mut arguments, values, table.width())?;
+        let (target, ending) = (
+            table.target(),
+            if replaces {
+                table.on_conflict()
+            } else {
+                String::new()
+            },
+        );
+        sql += &format!(
+            ", write_{index} AS (INSERT {target} SELECT * FROM {rows} AS r(tenant, customer_id) WHERE {WON} {ending})"
+        );
+    }
+    if !batch.bulletins.is_empty() {
         let rows = unnest(&mut arguments, &batch.bulletins, 3)?;
         [batch.stamp, batch.nonce]
             .into_iter()

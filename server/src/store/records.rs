@@ -19,7 +19,6 @@ pub(super) struct Table {
     /// The rest of the primary key.
     pub key: &'static [&'static str],
     pub columns: &'static [&'static str],
-    ,
 }
 
 const fn table(
@@ -27,10 +26,7 @@ const fn table(
     key: &'static [&'static str],
     columns: &'static [&'static str],
 ) -> Table {
-    Table {
-        name,
-        key,
-        columns }
+    Table { name, key, columns }
 }
 
 const ID: &[&str] = &["id"];
@@ -75,15 +71,27 @@ impl Table {
     }
 
     /// `INTO name (columns)`, for an insert.
-pub fn target(&self) -> String {
-    format!("INTO {} ({})", self.name, Vec::from_iter(self.all_columns()).join(", "))
-}
+    pub fn target(&self) -> String {
+        format!(
+            "INTO {} ({})",
+            self.name,
+            Vec::from_iter(self.all_columns()).join(", ")
+        )
+    }
 
-/// Makes an insert replace the row with the same key.
-pub fn on_conflict(&self) -> String {
-    let changes: Vec<_> = self.columns.iter().map(|column| format!("{column} = excluded.{column}")).collect();
-    format!("ON CONFLICT ({}) DO UPDATE SET {}", Vec::from_iter(self.key_columns()).join(", "), changes.join(", "))
-}
+    /// Makes an insert replace the row with the same key.
+    pub fn on_conflict(&self) -> String {
+        let changes: Vec<_> = self
+            .columns
+            .iter()
+            .map(|column| format!("{column} = excluded.{column}"))
+            .collect();
+        format!(
+            "ON CONFLICT ({}) DO UPDATE SET {}",
+            Vec::from_iter(self.key_columns()).join(", "),
+            changes.join(", ")
+        )
+    }
 }
 
 /// Rows for several tables, each as one run of values.

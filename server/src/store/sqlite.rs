@@ -98,8 +98,8 @@ async fn adopt(connection: &mut SqliteConnection, setup: Setup) -> Result<(), Op
         _ => migrate::check_known(connection.fetch_one(migrate::VERSION).await?.try_get(0)?)?,
     }
     // The switch does not wait for a lock as other statements do, and two servers may start at once.
-    
-let mut outcome = Ok(());
+
+    let mut outcome = Ok(());
     for _ in 0..50 {
         outcome = connection
             .execute("PRAGMA journal_mode = WAL")
@@ -190,7 +190,14 @@ pub(super) async fn look_up(
 
 pub(super) async fn write(connection: &mut SqliteConnection, batch: &Batch<'_>) -> Result<()> {
     for (table, mut values, replaces) in batch.tables() {
-let (target, ending) = (table.target(), if replaces { table.on_conflict() } else { String::new() });
+        let (target, ending) = (
+            table.target(),
+            if replaces {
+                table.on_conflict()
+            } else {
+                String::new()
+            },
+        );
         let width = table.width();
         let row = format!("({})", vec!["?"; width].join(","));
         while let Some(size) = (values.len() / width)
@@ -201,9 +208,12 @@ let (target, ending) = (table.target(), if replaces { table.on_conflict() } else
             let chunk;
             (chunk, values) = values.split_at(size * width);
             // Any error rolls the whole transaction back. OR FAIL spares SQLite from copying each page
-// that it changes, so as to be able to undo this statement alone.
-let sql = format!("INSERT OR FAIL {target} VALUES {} {ending}", vec![row.as_str(); size].join(","));
-sqlx::query_with(AssertSqlSafe(sql), arguments(chunk)?)
+            // that it changes, so as to be able to undo this statement alone.
+            let sql = format!(
+                "INSERT OR FAIL {target} VALUES {} {ending}",
+                vec![row.as_str(); size].join(",")
+            );
+            sqlx::query_with(AssertSqlSafe(sql), arguments(chunk)?)
                 .execute(&mut *connection)
                 .await?;
         }
@@ -224,5 +234,3 @@ sqlx::query_with(AssertSqlSafe(sql), arguments(chunk)?)
     }
     Ok(())
 }
-
-

@@ -33,7 +33,10 @@ async fn sigterm_reports_not_serving_ends_the_streams_and_exits_0() {
     let mut next = async || watch.message().await.unwrap().map(|reply| reply.status());
     assert_eq!(next().await, Some(ServingStatus::Serving));
     let client = server.client();
-    let _stream = client.watch_notifications(WatchNotificationsRequest::new()).await.unwrap();
+    let _stream = client
+        .watch_notifications(WatchNotificationsRequest::new())
+        .await
+        .unwrap();
     server.terminate().await.success();
     assert_eq!(next().await, Some(ServingStatus::NotServing));
 }

@@ -7,7 +7,8 @@ use crate::domain::{
     book::Step,
     grant::{Grant, Phase, Source},
     note::Note,
-    time::Span, txn::Txn,
+    time::Span,
+    txn::Txn,
     wallet::Wallet,
 };
 
@@ -24,7 +25,12 @@ impl Wallet {
 
     /// Sets an increase against what earlier decreases could not take, and returns the rest.
     /// Credits held since before the billing `interval` owe what they did, as it is not in the debt.
- pub(in crate::domain) fn offset(&mut self, feed: &mut Feed, increase: Amount, interval: Span) -> Amount {
+    pub(in crate::domain) fn offset(
+        &mut self,
+        feed: &mut Feed,
+        increase: Amount,
+        interval: Span,
+    ) -> Amount {
         let rest = increase.less(feed.debt);
         feed.debt = feed.debt.less(increase);
         let mut debt = feed.debt;
