@@ -24,6 +24,17 @@ pub fn postgres_url() -> Option<String> {
         .filter(|url| !url.is_empty())
 }
 
+/// Whether the suite runs on Postgres. If not, says that the test is left out.
+pub fn wants_postgres(test: &str) -> bool {
+    let wanted = postgres_url().is_some();
+    if !wanted {
+        // Past the harness, which hides what a passing test prints.
+        let note = format!("note: skipped {test}, which needs CREDITD_TEST_DATABASE_URL\n");
+        std::io::Write::write_all(&mut std::io::stderr(), note.as_bytes()).unwrap();
+    }
+    wanted
+}
+
 /// Whether that Postgres is the coordinator of a Citus cluster.
 pub fn on_citus() -> bool {
     env::var("CREDITD_TEST_CITUS").is_ok_and(|value| value == "1")

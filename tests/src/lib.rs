@@ -11,6 +11,7 @@
 #![warn(missing_docs)]
 
 mod binary;
+mod cluster;
 mod database;
 mod ledger;
 mod process;
@@ -19,7 +20,8 @@ mod values;
 mod wait;
 
 pub use binary::{binary, creditd, example, run};
-pub use database::{Database, on_citus, postgres_url};
+pub use cluster::{Cluster, postgres_program};
+pub use database::{Database, on_citus, postgres_url, wants_postgres};
 pub use ledger::{check_balance, check_entries, check_ledger, check_tenant};
 pub use process::{Outcome, Process};
 pub use server::{Server, ServerBuilder, unique};

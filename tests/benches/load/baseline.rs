@@ -2,7 +2,7 @@
 
 use std::{fs, process::Command, sync::Arc, time::Duration};
 
-use creditd_tests::Database;
+use creditd_tests::{Database, postgres_program};
 
 use crate::drive::Figures;
 
@@ -43,7 +43,7 @@ impl Baseline {
     pub fn run(&self, clients: usize, length: Duration) -> Figures {
         let directory = tempfile::tempdir().expect("a temporary directory");
         fs::write(directory.path().join("debit.sql"), DEBIT).expect("the script is written");
-        let output = Command::new("pgbench")
+        let output = Command::new(postgres_program("pgbench"))
             .current_dir(&directory)
             .args([
                 "--no-vacuum",

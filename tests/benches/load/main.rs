@@ -11,6 +11,7 @@ mod speed;
 use std::time::Duration;
 
 use clap::{Parser, ValueEnum};
+use creditd_tests::Cluster;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 enum Kind {
@@ -64,7 +65,9 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 #[tokio::main(flavor = "current_thread")]
 async fn main() {
     let options = Options::parse();
-    let postgres_url = creditd_tests::postgres_url().expect("CREDITD_TEST_DATABASE_URL");
+    let mut cluster = Cluster::create().await;
+    cluster.start().await;
+    let postgres_url = cluster.url();
     let bench = Bench {
         options,
         postgres_url,

@@ -2,7 +2,7 @@
 
 use std::{fs, net::SocketAddr};
 
-use creditd_tests::{Database, Server, eventually, run};
+use creditd_tests::{Cluster, Database, Server, eventually, run, wants_postgres};
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 use tempfile::TempDir;
 use tonic::transport::Channel;
@@ -10,10 +10,7 @@ use tonic_health::pb::{
     HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
 };
 
-use crate::{
-    faults::cluster::{self, Cluster},
-    shop::*,
-};
+use crate::shop::*;
 
 /// A new authority, and a certificate from it for the loopback address, as PEM files.
 struct Certificates(TempDir);
@@ -150,7 +147,7 @@ async fn a_bad_tls_file_is_one_line_that_names_its_flag() {
 
 #[tokio::test]
 async fn postgres_is_reached_over_verified_tls() {
-    if !cluster::wanted("TLS to Postgres") {
+    if !wants_postgres("TLS to Postgres") {
         return;
     }
     let (certificates, mut cluster) = (Certificates::new(), Cluster::create().await);

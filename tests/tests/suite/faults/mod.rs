@@ -4,18 +4,16 @@
 //! `CREDITD_TEST_FAULT_ROUNDS` sets how often each fault strikes, and `CREDITD_TEST_FAULT_SEED`
 //! picks the calls and the pauses.
 
-pub mod cluster;
 mod cutter;
 pub mod load;
 
 use std::{env, ops::Range};
 
-use creditd_tests::{Database, Server, eventually};
+use creditd_tests::{Cluster, Database, Server, eventually, wants_postgres};
 use rand::{Rng, SeedableRng, rngs::StdRng};
 use tonic_health::pb::health_check_response::ServingStatus;
 
 use self::{
-    cluster::Cluster,
     cutter::{Cut, Cutter},
     load::{Load, Traffic},
 };
@@ -141,7 +139,7 @@ async fn the_files_cannot_grow() {
 
 #[tokio::test]
 async fn postgres_crashes_and_restarts() {
-    if !cluster::wanted("the restarts of Postgres") {
+    if !wants_postgres("the restarts of Postgres") {
         return;
     }
     let mut cluster = Cluster::create().await;
@@ -162,7 +160,7 @@ async fn postgres_crashes_and_restarts() {
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn the_connection_is_cut_during_a_commit() {
-    if !cluster::wanted("the cut commits") {
+    if !wants_postgres("the cut commits") {
         return;
     }
     let mut cluster = Cluster::create().await;
@@ -188,7 +186,7 @@ async fn the_connection_is_cut_during_a_commit() {
 
 #[tokio::test]
 async fn two_replicas_fight_over_one_wallet_and_neither_starves() {
-    if !cluster::wanted("the fight of two replicas") {
+    if !wants_postgres("the fight of two replicas") {
         return;
     }
     let first = Server::start().await;

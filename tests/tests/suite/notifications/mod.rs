@@ -1,7 +1,7 @@
 //! The stream of notifications, and webhooks.
 
 mod delivery;
-mod receiver;
+pub mod receiver;
 mod watch;
 mod webhooks;
 

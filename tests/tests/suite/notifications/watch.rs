@@ -157,7 +157,7 @@ fn bad_filters_and_foreign_tokens_are_refused() {
         assert_eq!(error.reason(), ErrorReason::InvalidArgument);
         assert_eq!(error.metadata()["field"], field);
     }
-    let nobody = Stream::try_open(&shop.server.client_for("nobody"), everything());
+    let nobody = Stream::try_open(&shop.client.for_tenant("nobody").unwrap(), everything());
     assert_eq!(nobody.err().unwrap().reason(), ErrorReason::TenantNotFound);
 }
 

@@ -12,33 +12,25 @@ use std::{
     time::Duration,
 };
 
-use creditd_tests::{Process, eventually, postgres_url};
 use sqlx::{Connection, PgConnection};
 use tempfile::TempDir;
+
+use crate::{Process, eventually};
 
 /// Postgres refuses to run as root.
 const NOBODY: u32 = 65_534;
 
+/// A cluster with default settings on a loopback port. Dropping it stops and removes it.
 pub struct Cluster {
     process: Option<Process>,
     directory: TempDir,
     owner: Option<u32>,
+    /// Where it listens once it is started.
     pub address: SocketAddr,
 }
 
-/// Whether the suite runs on Postgres. If not, says that the test is left out.
-pub fn wanted(test: &str) -> bool {
-    let wanted = postgres_url().is_some();
-    if !wanted {
-        // Past the harness, which hides what a passing test prints.
-        let note = format!("note: skipped {test}, which needs CREDITD_TEST_DATABASE_URL\n");
-        std::io::Write::write_all(&mut std::io::stderr(), note.as_bytes()).unwrap();
-    }
-    wanted
-}
-
-/// Debian keeps the server's programs off the `PATH`.
-fn program(name: &str) -> PathBuf {
+/// The path of one of Postgres's programs, which Debian keeps off the `PATH`.
+pub fn postgres_program(name: &str) -> PathBuf {
     let versions = fs::read_dir("/usr/lib/postgresql")
         .into_iter()
         .flatten()
@@ -80,7 +72,7 @@ impl Cluster {
     }
 
     fn command(&self, name: &str) -> Command {
-        let mut command = Command::new(program(name));
+        let mut command = Command::new(postgres_program(name));
         command
             .current_dir(&self.directory)
             .arg("-D")
@@ -99,10 +91,12 @@ impl Cluster {
         chown(&path, self.owner, self.owner).unwrap();
     }
 
+    /// The superuser's URL.
     pub fn url(&self) -> String {
         format!("postgres://postgres@{}/postgres", self.address)
     }
 
+    /// Starts it, and waits until it takes connections.
     pub async fn start(&mut self) {
         let port = self.address.port().to_string();
         eventually("Postgres to start", async || {
