@@ -12,6 +12,7 @@ mod debits;
 mod due_work;
 mod events;
 mod faults;
+mod formats;
 mod grants;
 mod holds;
 mod hopping;

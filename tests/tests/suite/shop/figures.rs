@@ -9,7 +9,9 @@ impl Shop {
     pub fn expect(&self, figures: &str) {
         for clause in figures.split(';') {
             let mut request = get_wallet();
-            let mut words = clause.split([' ', ',']).filter(|word| !word.is_empty());
+            let mut words = clause
+                .split([' ', ',', '\n'])
+                .filter(|word| !word.is_empty());
             let mut wanted = Vec::new();
             while let Some(word) = words.next() {
                 if let Some(seat) = word.strip_prefix('@') {

@@ -1,0 +1,5 @@
+//! Databases that a release wrote open, whole, in this version. `tests/fixtures/README.md` tells how
+//! to add one.
+
+mod fixture;
+mod v1;
