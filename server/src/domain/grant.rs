@@ -1,19 +1,18 @@
-//! Grants: how they are issued, start, are resized and are voided.
+//! Grants, and how a wallet keeps its live ones.
 
 use minicbor::{Decode, Encode};
 use strum::{EnumString, IntoStaticStr};
 
 use super::{
-    alert::Alert,
     allowance::Allowance,
     amount::Amount,
     book::Step,
     ids::{GrantId, InvoiceId, MeterKey, WalletKey},
-    ledger::{Account, Allocation, Cause, EntryType},
+    ledger::{Account, Allocation, Cause},
     money::Money,
     note::Note,
     policy::Expiry,
-    refusal::{Reason, Refusal, ensure},
+    refusal::{Reason, Refusal},
     time::{Moment, Time, Zone},
     txn::Txn,
     wallet::Wallet,
@@ -46,7 +45,7 @@ pub enum Source {
 }
 
 impl Source {
-    fn default_priority(self) -> i32 {
+    pub(super) fn default_priority(self) -> i32 {
         if matches!(self, Self::Manual | Self::Promotion | Self::Trial) {
             25
         } else {
@@ -349,165 +348,6 @@ impl Wallet {
 }
 
 impl Txn<'_> {
-    /// A grant with the defaults, for the caller to complete and [`issue`](Self::issue).
-    pub(super) fn draft(&mut self, wallet: &Wallet, source: Source, amount: Amount) -> Grant {
-        Grant {
-            id: self.head.next_id(),
-            wallet: wallet.key.clone(),
-            phase: Phase::Pending,
-            source,
-            priority: source.default_priority(),
-            amount,
-            remaining: amount,
-            held: Amount::ZERO,
-            start: self.now,
-            created: self.now,
-            awaits_payment: false,
-            meters: Vec::new(),
-            note: Note::default(),
-            expire: None,
-            cost: None,
-            value: None,
-            invoice: None,
-            lifetime: None,
-            allowance: None,
-        }
-    }
-
-    /// The expiry of a grant that has none of its own and no benefit behind it.
-    pub(super) fn policy_expiry(&self, wallet: &Wallet) -> Step<Option<Expiry>> {
-        Ok(
-            wallet.grant_term(None, self.currency(&wallet.key.currency)?, |policy| {
-                policy.expiry
-            }),
-        )
-    }
-
-    /// Puts a drafted grant in the wallet and the ledger, and returns its index.
-    pub(super) fn issue(
-        &mut self,
-        wallet: &mut Wallet,
-        mut grant: Grant,
-        is_top_up: bool,
-    ) -> Step<usize> {
-        wallet.check_capacity(grant.amount)?;
-        if let Some(invoice) = &grant.invoice {
-            self.link_wallet(invoice, &wallet.key, grant.awaits_payment)?;
-        }
-        if !grant.awaits_payment {
-            grant.start_clock(self.now);
-        }
-        let waits = grant.awaits_payment || grant.start > self.now;
-        grant.phase = if waits { Phase::Pending } else { Phase::Live };
-        let kind = match (is_top_up, waits) {
-            (true, _) => EntryType::AutoTopUp,
-            (false, true) => EntryType::PendingGrant,
-            (false, false) => EntryType::Grant,
-        };
-        self.post_grants(
-            wallet,
-            (kind, Account::Outside, grant.account()),
-            vec![grant.rest()],
-            &grant.cause(),
-        );
-        if let Some(invoice) = grant
-            .invoice
-            .clone()
-            .filter(|_| grant.awaits_payment || is_top_up)
-        {
-            self.alert(
-                wallet,
-                Alert::PaymentAwaited {
-                    invoice,
-                    grant: grant.id,
-                    amount: grant.amount,
-                    cost: grant.cost,
-                    source: grant.source,
-                },
-            );
-        }
-        let index = wallet.add(grant);
-        if !waits {
-            wallet.welcome(index, self.now);
-        }
-        Ok(index)
-    }
-
-    /// Starts the pending grants that no longer wait for anything.
-    pub(super) fn activate_ready(&mut self, wallet: &mut Wallet) {
-        for index in wallet.grants_where(|grant| {
-            grant.phase == Phase::Pending && !grant.awaits_payment && grant.start <= self.now
-        }) {
-            let grant = &mut wallet.grants[index];
-            grant.phase = Phase::Live;
-            let (credits, cause) = (grant.rest(), grant.cause());
-            self.post_grants(
-                wallet,
-                (EntryType::Activation, Account::Pending, Account::Available),
-                vec![credits],
-                &cause,
-            );
-            wallet.welcome(index, self.now);
-        }
-    }
-
-    pub(super) fn grant_credits(&mut self, new: &NewGrant) -> Step<Grant> {
-        self.currency(&new.wallet.currency)?;
-        let mut wallet = self.wallet_or_new(&new.wallet)?;
-        let grant = self.grant_into(&mut wallet, new)?;
-        self.put(wallet);
-        Ok(grant)
-    }
-
-    pub(super) fn grant_into(&mut self, wallet: &mut Wallet, new: &NewGrant) -> Step<Grant> {
-        let currency = self.currency(&wallet.key.currency)?;
-        currency.check("amount", new.amount)?;
-        ensure(
-            new.expire.is_none_or(|expire| expire > self.now),
-            "expire_time",
-            format_args!("must be after the current time, {}", self.now),
-        )?;
-        currency.check_issuable()?;
-        for meter in &new.meters {
-            self.catalog.meter(meter)?;
-        }
-        wallet.check_grant_count()?;
-        let mut grant = self.draft(wallet, new.source, new.amount);
-        grant.priority = new.priority.unwrap_or(grant.priority);
-        grant.start = new.start.unwrap_or(self.now);
-        grant.expire = new.expire;
-        grant.lifetime = self.policy_expiry(wallet)?.filter(|_| new.expire.is_none());
-        grant.awaits_payment = new.on_payment;
-        grant.invoice.clone_from(&new.invoice);
-        grant.meters.clone_from(&new.meters);
-        grant.note = new.note.clone();
-        grant.set_cost(new.cost);
-        if new.record_payment {
-            let missing = || {
-                Refusal::new(
-                    Reason::UnitValueMissing,
-                    format!(
-                        "record_payment needs a unit_value in the policy of the {}",
-                        wallet.key
-                    ),
-                )
-            };
-            let cost = wallet
-                .term(currency, |policy| policy.unit_value)
-                .ok_or_else(missing)?
-                .for_credits(new.amount);
-            ensure(
-                cost.amount < Amount::LIMIT,
-                "amount",
-                "times the policy's unit_value must be below 10^15",
-            )?;
-            grant.set_cost(Some(cost));
-        }
-        let index = self.issue(wallet, grant, false)?;
-        self.repay_from_arrivals(wallet)?;
-        Ok(wallet.grants[index].clone())
-    }
-
     /// Brings a grant back into its wallet if it has left, and returns its index.
     pub(super) fn recall(&self, wallet: &mut Wallet, id: GrantId) -> Step<usize> {
         Ok(match wallet.index_of(id) {
@@ -523,126 +363,6 @@ impl Txn<'_> {
             .peek::<Wallet>(filed.wallet.clone())?
             .and_then(|wallet| wallet.grants.get(wallet.index_of(id).ok()?));
         Ok(live.cloned().unwrap_or(filed))
-    }
-
-    fn locate(&self, id: GrantId) -> Step<(Wallet, usize)> {
-        let mut wallet = self.wallet(
-            &self
-                .find::<Grant>(id, Reason::GrantNotFound, "grant")?
-                .wallet,
-        )?;
-        let index = self.recall(&mut wallet, id)?;
-        Ok((wallet, index))
-    }
-
-    pub(super) fn adjust_grant(&mut self, id: GrantId, amount: Amount, note: &Note) -> Step<Grant> {
-        let (mut wallet, index) = self.locate(id)?;
-        let currency = self.currency(&wallet.key.currency)?;
-        currency.check("amount", amount)?;
-        let grant = &wallet.grants[index];
-        if grant.has_ended(self.now) {
-            return Err(Refusal::new(
-                Reason::GrantEnded,
-                format!("grant {} has ended and cannot be resized", self.print(id)),
-            )
-            .into());
-        }
-        let (old, minimum) = (grant.amount, grant.amount - grant.remaining);
-        if amount < minimum {
-            let minimum = minimum.format(currency.precision);
-            let message = format!(
-                "amount is below the {minimum} credits of the grant that were spent or are held"
-            );
-            return Err(Refusal::new(Reason::GrantInUse, message)
-                .with("minimum", minimum)
-                .into());
-        }
-        let cause = Cause {
-            note: note.or(&grant.note),
-            ..grant.cause()
-        };
-        if amount > old {
-            currency.check_issuable()?;
-            wallet.check_capacity(amount - old)?;
-            let more = Allocation {
-                grant: id,
-                amount: amount - old,
-                value: None,
-            };
-            let grant = &mut wallet.grants[index];
-            grant.amount = amount;
-            grant.give(more);
-            let account = grant.account();
-            self.post_grants(
-                &mut wallet,
-                (EntryType::Adjustment, Account::Outside, account),
-                vec![more],
-                &cause,
-            );
-            if account == Account::Available {
-                self.repay(&mut wallet, index, more.amount, true)?;
-                wallet.last_level = wallet.balance.available;
-            }
-        } else {
-            self.shrink(&mut wallet, index, old - amount, &cause);
-        }
-        let grant = wallet.grants[index].clone();
-        self.put(wallet);
-        Ok(grant)
-    }
-
-    /// Makes a grant smaller by up to `amount` of its unspent credits, and returns by how much.
-    pub(super) fn shrink(
-        &mut self,
-        wallet: &mut Wallet,
-        index: usize,
-        amount: Amount,
-        cause: &Cause,
-    ) -> Amount {
-        let grant = &mut wallet.grants[index];
-        let (taken, account) = (grant.take(amount), grant.account());
-        grant.amount -= taken.amount;
-        if grant.phase == Phase::Pending && grant.amount.is_zero() {
-            grant.phase = Phase::Voided;
-        }
-        self.post_grants(
-            wallet,
-            (EntryType::Adjustment, account, Account::Outside),
-            vec![taken],
-            cause,
-        );
-        taken.amount
-    }
-
-    pub(super) fn void_grant(&mut self, id: GrantId, note: &Note) -> Step<Grant> {
-        let (mut wallet, index) = self.locate(id)?;
-        if wallet.grants[index].has_ended(self.now) {
-            self.mention(&wallet.key);
-            return Ok(wallet.grants.swap_remove(index));
-        }
-        self.void(&mut wallet, index, note);
-        let grant = wallet.grants[index].clone();
-        self.put(wallet);
-        Ok(grant)
-    }
-
-    pub(super) fn void(&mut self, wallet: &mut Wallet, index: usize, note: &Note) {
-        let grant = &mut wallet.grants[index];
-        let (account, rest) = (grant.account(), grant.take(grant.remaining));
-        grant.phase = Phase::Voided;
-        let cause = Cause {
-            note: note.or(&grant.note),
-            ..grant.cause()
-        };
-        if grant.source == Source::AutoTopUp {
-            wallet.top_ups.get_or_insert_default().cancelled = Some(self.now);
-        }
-        self.post_grants(
-            wallet,
-            (EntryType::Void, account, Account::Outside),
-            vec![rest],
-            &cause,
-        );
     }
 
     /// Writes a grant's own record when its state changes, and moves ended grants out of the wallet.

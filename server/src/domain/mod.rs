@@ -7,6 +7,7 @@
 //! reuse one, and make a new field an `Option`.
 
 pub mod address;
+mod adjustment;
 pub mod alert;
 pub mod allowance;
 pub mod amount;
@@ -20,6 +21,7 @@ mod due;
 pub mod grant;
 pub mod hold;
 pub mod ids;
+mod issuance;
 pub mod ledger;
 pub mod meter;
 pub mod money;
