@@ -8,7 +8,7 @@ use creditd_client::{
     Tenant, WatchNotificationsRequest,
 };
 use creditd_tests::{at, eventually};
-use futures_util::future::{join, select};
+use futures_util::future::{Either, join, select};
 
 use crate::{
     Bench, Kind,
@@ -17,7 +17,7 @@ use crate::{
 };
 
 /// Short enough to leave the history about as long as it was.
-const WINDOW: u64 = 20_000;
+const WINDOW: u64 = 10_000;
 
 pub async fn run(bench: &Bench) {
     println!("\n| Measurement | Database | Result |\n| --- | --- | --- |");
@@ -45,13 +45,8 @@ struct Growth<'a> {
     kind: Kind,
 }
 
-fn change(what: &str, before: Figures, after: Figures) -> String {
-    format!(
-        "{what}: {:.0} to {:.0} debits a second, {}",
-        before.per_second,
-        after.per_second,
-        after.rate_against(before)
-    )
+async fn window(debit: impl AsyncFn(u64)) -> Figures {
+    drive(256, 1, Until::Calls(WINDOW), debit).await
 }
 
 fn monthly(key: &str, benefit: Benefit) -> Plan {
@@ -71,38 +66,60 @@ impl Growth<'_> {
         }
     }
 
-    /// The median of several windows of debits.
-    async fn rate(&self, debit: impl AsyncFn(u64)) -> Figures {
-        let mut rounds = Vec::new();
+    /// Windows of the two alternate, so that both meet the same machine.
+    async fn compare(
+        &self,
+        what: &str,
+        before: impl AsyncFn() -> Figures,
+        after: impl AsyncFn() -> Figures,
+    ) -> String {
+        let mut rounds = [Vec::new(), Vec::new()];
         for _ in 0..self.bench.options.rounds {
-            rounds.push(drive(256, 1, Until::Calls(WINDOW), &debit).await);
+            rounds[0].push(before().await);
+            rounds[1].push(after().await);
         }
-        Figures::median(&rounds)
+        let [before, after] = rounds.map(|rounds| Figures::median(&rounds));
+        format!(
+            "{what}: {:.0} to {:.0} debits a second, {}",
+            before.per_second,
+            after.per_second,
+            after.rate_against(before)
+        )
+    }
+
+    /// A rig with this many entries, and the bytes on disk that each debit took.
+    async fn with_history(&self, wallets: u64, entries: u64) -> (Rig, i64) {
+        let rig = Rig::with_wallets(self.bench, self.kind, wallets).await;
+        let (empty, debits) = (rig.disk_size().await, entries - 3 * wallets);
+        drive(1_024, 1, Until::Calls(debits), async |_| {
+            rig.debit_any(wallets).await
+        })
+        .await;
+        let bytes = (rig.disk_size().await - empty) / debits.cast_signed();
+        (rig, bytes)
     }
 
     async fn history(&self, wallets: u64) -> Vec<String> {
-        let rig = Rig::with_wallets(self.bench, self.kind, wallets).await;
-        let (debit, measured) = (
-            async |_| rig.debit_any(wallets).await,
-            WINDOW * self.bench.options.rounds as u64,
-        );
-        let (empty, grants) = (rig.disk_size().await, 3 * wallets);
-        drive(256, 1, Until::Calls(100_000 - grants), debit).await;
-        let short = self.rate(debit).await;
-        drive(256, 1, Until::Calls(900_000 - measured), debit).await;
-        let long = self.rate(debit).await;
-        let bytes = (rig.disk_size().await - empty) / (1_000_000 - grants + measured).cast_signed();
+        let (long, bytes) = self.with_history(wallets, 1_000_000).await;
+        let (short, _) = self.with_history(wallets, 100_000).await;
+        let on = async |rig: &Rig| window(async |_| rig.debit_any(wallets).await).await;
         let mut results = vec![
-            change("from 100,000 entries to 1,000,000", short, long),
+            self.compare(
+                "from 100,000 entries to 1,000,000",
+                async || on(&short).await,
+                async || on(&long).await,
+            )
+            .await,
             format!(
                 "{bytes} bytes on disk per debit; peak memory {} MB",
-                rig.peak_memory()
+                long.peak_memory()
             ),
         ];
         if wallets == 1 {
-            results.push(self.pages(&rig).await);
+            results.push(self.pages(&long).await);
         }
-        rig.check().await;
+        short.check().await;
+        long.check().await;
         results
     }
 
@@ -141,20 +158,26 @@ impl Growth<'_> {
     }
 
     async fn spent_grants(&self) -> Vec<String> {
-        let rig = Rig::with_wallets(self.bench, self.kind, 1).await;
-        let debit = async |_| rig.debit_any(1).await;
-        let before = self.rate(debit).await;
+        let rig = Rig::with_wallets(self.bench, self.kind, 2).await;
+        let debit = async |number| rig.debit(customer(number), String::new()).await;
         // Grants of 5 at a lower priority number, each spent by four debits.
         drive(64, 1, Until::Calls(10_000), async |_| {
-            rig.grant(&customer(0), "", 5, 0).await;
+            rig.grant(&customer(1), "", 5, 0).await;
             for _ in 0..4 {
-                rig.debit_any(1).await;
+                debit(1).await;
             }
         })
         .await;
-        let after = self.rate(debit).await;
+        let on = async |number| window(async |_| debit(number).await).await;
+        let result = self
+            .compare(
+                "from none to 10,000",
+                async || on(0).await,
+                async || on(1).await,
+            )
+            .await;
         rig.check().await;
-        vec![change("from none to 10,000", before, after)]
+        vec![result]
     }
 
     async fn seats(&self) -> Vec<String> {
@@ -164,7 +187,6 @@ impl Growth<'_> {
             .await
             .expect("a plan");
         let seat = |number| format!("seat-{number}");
-        let mut rates = Vec::new();
         for seats in [10, 10_000] {
             let team = CreateSubscriptionRequest::new()
                 .customer_id(customer(seats))
@@ -174,54 +196,58 @@ impl Growth<'_> {
                 .create_subscription(team)
                 .await
                 .expect("a subscription");
-            rates.push(
-                self.rate(async |number| rig.debit(customer(seats), seat(number % 10)).await)
-                    .await,
-            );
         }
-        let all = self
-            .rate(async |_| {
-                rig.debit(customer(10_000), seat(rand::random_range(0..10_000)))
+        let on = async |seats, spenders| {
+            window(async |_| {
+                rig.debit(customer(seats), seat(rand::random_range(0..spenders)))
                     .await
             })
-            .await;
+            .await
+        };
+        let mut results = Vec::new();
+        for (what, spenders) in [
+            ("ten seats spend, of 10 and then of 10,000", 10),
+            ("all seats spend, 10 and then 10,000", 10_000),
+        ] {
+            results.push(
+                self.compare(
+                    what,
+                    async || on(10, 10).await,
+                    async || on(10_000, spenders).await,
+                )
+                .await,
+            );
+        }
         rig.check().await;
-        vec![
-            change(
-                "ten seats spend, of 10 and then of 10,000",
-                rates[0],
-                rates[1],
-            ),
-            change("all seats spend, 10 and then 10,000", rates[0], all),
-        ]
+        results
     }
 
     async fn watch(&self) -> Vec<String> {
         let rig = Rig::with_wallets(self.bench, self.kind, 10_000).await;
-        let debit = async |_| rig.debit_any(10_000).await;
-        let alone = self.rate(debit).await;
+        let alone = async || window(async |_| rig.debit_any(10_000).await).await;
         let mut results = Vec::new();
         for (what, filter) in [
             ("with a stream of one customer", customer(0)),
             ("with a stream of every entry", String::new()),
         ] {
-            let mut stream = rig
-                .client
-                .watch_notifications(WatchNotificationsRequest::new().customer_id(filter))
-                .await
-                .expect("a stream");
-            let read = async {
-                while let Some(notification) = stream.next().await {
-                    notification.expect("a notification");
+            let watched = async || {
+                let request = WatchNotificationsRequest::new().customer_id(&filter);
+                let mut stream = rig
+                    .client
+                    .watch_notifications(request)
+                    .await
+                    .expect("a stream");
+                let read = async {
+                    while let Some(notification) = stream.next().await {
+                        notification.expect("a notification");
+                    }
+                };
+                match select(Box::pin(alone()), Box::pin(read)).await {
+                    Either::Left((figures, _)) => figures,
+                    Either::Right(_) => panic!("the stream ended"),
                 }
             };
-            // The debits go on to their end, so that every one of them is counted.
-            let futures_util::future::Either::Left((watched, _)) =
-                select(Box::pin(self.rate(debit)), Box::pin(read)).await
-            else {
-                panic!("the stream ended")
-            };
-            results.push(change(what, alone, watched));
+            results.push(self.compare(what, alone, watched).await);
         }
         rig.check().await;
         results
@@ -234,22 +260,19 @@ impl Growth<'_> {
             .filter(|_| self.kind == Kind::Postgres)
         {
             let first = Rig::with_wallets(self.bench, self.kind, wallets).await;
-            let alone = self.rate(async |_| first.debit_any(wallets).await).await;
             let second = Rig::on(first.server.replica().await, first.key.clone());
-            let both = self
-                .rate(async |number| {
-                    if number % 2 == 0 { &first } else { &second }
-                        .debit_any(wallets)
-                        .await
-                })
-                .await;
+            let rigs = [&first, &second];
+            let over = async |replicas: usize| {
+                window(async |number| rigs[number as usize % replicas].debit_any(wallets).await)
+                    .await
+            };
+            let what = format!("the same load split over two, {wallets} wallets");
+            results.push(
+                self.compare(&what, async || over(1).await, async || over(2).await)
+                    .await,
+            );
             first.absorb(second);
             first.check().await;
-            results.push(change(
-                &format!("the same load split over two, {wallets} wallets"),
-                alone,
-                both,
-            ));
         }
         results
     }
@@ -344,7 +367,10 @@ impl Growth<'_> {
             assert_eq!(created.expect("a batch").wallets.len(), 1_000);
         };
         drive(4, 1_000, Until::Calls(1_000), create).await;
-        let rate = self.rate(async |_| rig.debit_any(1_000_000).await).await;
+        let rate = drive(256, 1, Until::Calls(3 * WINDOW), async |_| {
+            rig.debit_any(1_000_000).await
+        })
+        .await;
         let memory = rig.peak_memory();
         rig.server.kill();
         let start = Instant::now();
