@@ -124,16 +124,16 @@ impl<'a> Batch<'a> {
         }
     }
 
-    /// Each table's rows, and whether they may replace others.
-    pub fn tables(&self) -> impl Iterator<Item = (&'static Table, &[Value<'a>], bool)> {
+    /// Each table's rows, and the clause that ends their insert.
+    pub fn tables(&self) -> impl Iterator<Item = (&'static Table, &[Value<'a>], String)> {
         let added = self
             .added
             .tables()
-            .map(|(table, values)| (table, values, false));
+            .map(|(table, values)| (table, values, String::new()));
         added.chain(
             self.replaced
                 .tables()
-                .map(|(table, values)| (table, values, true)),
+                .map(|(table, values)| (table, values, table.on_conflict())),
         )
     }
 

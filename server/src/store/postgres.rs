@@ -116,23 +116,28 @@ pub(super) fn arguments(values: &[Value<'_>]) -> Result<PgArguments> {
     Ok(arguments)
 }
 
-/// Binds rows as one array per column, and returns the SQL that turns them back into rows.
+/// Binds rows as one array per column, and returns a subquery that turns them back into rows.
+///
+/// In the select list `unnest` streams, where in `FROM` it would store each column first. It pads
+/// short arrays with NULLs, so a column of nothing else is sent empty.
 fn unnest(arguments: &mut PgArguments, values: &[Value<'_>], width: usize) -> Result<String> {
     let mut arrays = Vec::new();
     for (index, first) in values.iter().take(width).enumerate() {
         let column = values[index..].iter().step_by(width);
         macro_rules! bind {
-            ($variant:ident($cell:ident) => $bound:expr) => {
-                arguments
-                    .add(Vec::from_iter(column.map(|value| {
-                        if let Value::$variant($cell) = value {
-                            $bound
-                        } else {
-                            None
-                        }
-                    })))
-                    .map_err(unbindable)?
-            };
+            ($variant:ident($cell:ident) => $bound:expr) => {{
+                let mut cells = Vec::from_iter(column.map(|value| {
+                    if let Value::$variant($cell) = value {
+                        $bound
+                    } else {
+                        None
+                    }
+                }));
+                if cells.iter().all(Option::is_none) {
+                    cells.clear();
+                }
+                arguments.add(cells).map_err(unbindable)?
+            }};
         }
         match first {
             Value::Int(_) => bind!(Int(number) => *number),
@@ -141,17 +146,14 @@ fn unnest(arguments: &mut PgArguments, values: &[Value<'_>], width: usize) -> Re
             Value::Amount(_) => bind!(Amount(amount) => amount.map(|amount| amount.to_string())),
             Value::Bytes(_) => bind!(Bytes(bytes) => bytes.as_deref()),
         }
-        arrays.push(format!(
-            "${}{}",
-            arguments.len(),
-            if matches!(first, Value::Amount(_)) {
-                "::numeric[]"
-            } else {
-                ""
-            }
-        ));
+        let cast = if matches!(first, Value::Amount(_)) {
+            "::numeric[]"
+        } else {
+            ""
+        };
+        arrays.push(format!("unnest(${0}{cast}) AS c{0}", arguments.len()));
     }
-    Ok(format!("unnest({})", arrays.join(", ")))
+    Ok(format!("(SELECT {})", arrays.join(", ")))
 }
 
 async fn fetch(
@@ -216,21 +218,14 @@ pub(super) async fn write(
         CUSTOMERS.width(),
     )?;
     let mut sql = format!(
-        "WITH won AS (INSERT {} SELECT * FROM {heads} {} \
+        "WITH won AS (INSERT {} SELECT * FROM {heads} AS r {} \
          WHERE customers.version = excluded.version - 1 RETURNING tenant, customer_id)",
         CUSTOMERS.target(),
         CUSTOMERS.on_conflict()
     );
-    for (index, (table, values, replaces)) in batch.tables().enumerate() {
+    for (index, (table, values, ending)) in batch.tables().enumerate() {
         let rows = unnest(&mut arguments, values, table.width())?;
-        let (target, ending) = (
-            table.target(),
-            if replaces {
-                table.on_conflict()
-            } else {
-                String::new()
-            },
-        );
+        let target = table.target();
         sql += &format!(
             ", write_{index} AS (INSERT {target} SELECT * FROM {rows} AS r(tenant, customer_id) WHERE {WON} {ending})"
         );

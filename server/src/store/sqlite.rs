@@ -54,7 +54,7 @@ pub(super) async fn open(url: &str, setup: Setup) -> Result<Store, OpenError> {
     let writer = options
         .clone()
         .statement_cache_capacity(400)
-        .pragma("cache_size", "-49152")
+        .pragma("cache_size", "-32768")
         .pragma("wal_autocheckpoint", "16384")
         .pragma("temp_store", "memory");
     let readers = options.pragma("query_only", "on");
@@ -189,48 +189,59 @@ pub(super) async fn look_up(
 }
 
 pub(super) async fn write(connection: &mut SqliteConnection, batch: &Batch<'_>) -> Result<()> {
-    for (table, mut values, replaces) in batch.tables() {
-        let (target, ending) = (
-            table.target(),
-            if replaces {
-                table.on_conflict()
-            } else {
-                String::new()
-            },
-        );
-        let width = table.width();
+    let outbox: Vec<Value<'_>> = batch
+        .bulletins_by_tenant()
+        .into_iter()
+        .flat_map(|(tenant, bulletins)| {
+            [
+                batch.stamp.into(),
+                batch.nonce.into(),
+                tenant.into(),
+                bulletins.into(),
+            ]
+        })
+        .collect();
+    let inserts = batch
+        .tables()
+        .map(|(table, values, ending)| (table.target(), table.width(), values, ending))
+        .chain([(
+            "INTO outbox (stamp, nonce, tenant, bulletins)".into(),
+            4,
+            &outbox[..],
+            String::new(),
+        )]);
+    // Each query is a hand-over between threads, so the statements of one row go together.
+    let (mut singles, mut single_values) = (String::new(), Vec::new());
+    for (target, width, mut values, ending) in inserts {
         let row = format!("({})", vec!["?"; width].join(","));
-        while let Some(size) = (values.len() / width)
+        while let Some(power) = (values.len() / width)
             .min(MAX_ROWS_PER_STATEMENT)
             .checked_ilog2()
-            .map(|power| 1 << power)
         {
             let chunk;
-            (chunk, values) = values.split_at(size * width);
+            (chunk, values) = values.split_at(width << power);
+            let rows = vec![row.as_str(); 1 << power].join(",");
             // Any error rolls the whole transaction back. OR FAIL spares SQLite from copying each page
             // that it changes, so as to be able to undo this statement alone.
-            let sql = format!(
-                "INSERT OR FAIL {target} VALUES {} {ending}",
-                vec![row.as_str(); size].join(",")
-            );
-            sqlx::query_with(AssertSqlSafe(sql), arguments(chunk)?)
-                .execute(&mut *connection)
-                .await?;
+            let sql = format!("INSERT OR FAIL {target} VALUES {rows} {ending};");
+            if power == 0 {
+                singles += &sql;
+                single_values.extend_from_slice(chunk);
+            } else {
+                execute(connection, sql, chunk).await?;
+            }
         }
     }
-    for (tenant, bulletins) in batch.bulletins_by_tenant() {
-        let row = arguments(&[
-            batch.stamp.into(),
-            batch.nonce.into(),
-            tenant.into(),
-            bulletins.into(),
-        ])?;
-        sqlx::query_with(
-            "INSERT INTO outbox (stamp, nonce, tenant, bulletins) VALUES (?, ?, ?, ?)",
-            row,
-        )
-        .execute(&mut *connection)
+    execute(connection, singles, &single_values).await
+}
+
+async fn execute(
+    connection: &mut SqliteConnection,
+    sql: String,
+    values: &[Value<'_>],
+) -> Result<()> {
+    sqlx::query_with(AssertSqlSafe(sql), arguments(values)?)
+        .execute(connection)
         .await?;
-    }
     Ok(())
 }

@@ -63,7 +63,7 @@ macro_rules! values {
 pub(super) use values;
 
 pub(super) fn encode(record: &impl Encode<()>) -> Vec<u8> {
-    let mut bytes = Vec::with_capacity(256);
+    let mut bytes = Vec::with_capacity(512);
     // Writing to a vector cannot fail, and no stored type refuses to be written.
     let _ = minicbor::encode(record, &mut bytes);
     bytes
