@@ -280,11 +280,7 @@ impl Growth<'_> {
     async fn renewals(&self) -> Vec<String> {
         let rig = Rig::with_wallets(self.bench, self.kind, 100).await;
         rig.client
-            .create_tenant(
-                Tenant::new()
-                    .id("sandbox")
-                    .test_time(at("2026-01-01T00:00:00Z")),
-            )
+            .create_tenant(Tenant::new().id("sandbox").test_time(at("2026-01-01")))
             .await
             .expect("a tenant");
         let sandbox = rig.client.for_tenant("sandbox").expect("a client");
@@ -319,7 +315,7 @@ impl Growth<'_> {
         let quiet = debits().await;
         let start = Instant::now();
         let (advanced, busy) = join(
-            sandbox.advance_clock(AdvanceClockRequest::new().time(at("2026-02-01T00:00:00Z"))),
+            sandbox.advance_clock(AdvanceClockRequest::new().time(at("2026-02-01"))),
             debits(),
         )
         .await;
