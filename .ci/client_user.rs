@@ -8,7 +8,8 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let client = Client::builder().address(address).build()?;
     let debit = DebitRequest::new().customer_id("acme").currency("api");
 
-    let left = client.debit(debit.clone().amount(5)).await?.wallet.balance.available;
+    let reply = client.debit(debit.clone().amount(5)).await?;
+    let left = reply.wallet.ok_or("no wallet")?.balance.available;
     assert_eq!(left, Decimal::new(9250, 2));
     let refused = client.debit(debit.amount(500)).await;
     assert!(matches!(refused, Err(Error::InsufficientCredits { available, .. }) if available == left));
