@@ -98,7 +98,6 @@ async fn adopt(connection: &mut SqliteConnection, setup: Setup) -> Result<(), Op
         _ => migrate::check_known(connection.fetch_one(migrate::VERSION).await?.try_get(0)?)?,
     }
     // The switch does not wait for a lock as other statements do, and two servers may start at once.
-
     let mut outcome = Ok(());
     for _ in 0..50 {
         outcome = connection
