@@ -74,6 +74,8 @@ CREATE TABLE wallets (
 -- The ledger. Each row moves `amount` between two accounts, and has the balance after that.
 CREATE TABLE entries (
     sequence bigint NOT NULL,
+    -- The sequence of the wallet's entry before this one, or 0.
+    previous bigint NOT NULL,
     effective_time timestamptz NOT NULL,
     create_time timestamptz NOT NULL,
     debit_id bigint,
@@ -108,16 +110,18 @@ CREATE TABLE entries (
     metadata text,
     PRIMARY KEY (tenant, customer_id, sequence)
 );
+-- Has only each wallet's first entry in each block of 32 sequences. The primary key finds the rest.
 CREATE INDEX entries_by_wallet ON entries (tenant, customer_id, currency, seat_id, effective_time, sequence)
-    WHERE currency IS NOT NULL;
+    WHERE previous < sequence - (sequence - 1) % 32;
 
--- The first reply to each request id, by the id's hash.
+-- The first reply to each request id, by the id's hash. Here and in `events` the id leads the key,
+-- so that most comparisons end at the first column.
 CREATE TABLE requests (
     tenant text COLLATE "C" NOT NULL,
     customer_id text COLLATE "C" NOT NULL,
     id bytea NOT NULL,
     state bytea NOT NULL,
-    PRIMARY KEY (tenant, customer_id, id)
+    PRIMARY KEY (id, customer_id, tenant)
 );
 
 CREATE TABLE events (
@@ -129,9 +133,9 @@ CREATE TABLE events (
     name text NOT NULL,
     seat_id text NOT NULL,
     state bytea NOT NULL,
-    PRIMARY KEY (tenant, customer_id, id)
+    PRIMARY KEY (id, customer_id, tenant)
 );
-CREATE INDEX events_by_arrival ON events (tenant, customer_id, number) WHERE number IS NOT NULL;
+CREATE INDEX events_by_arrival ON events (customer_id, tenant, number);
 
 -- Written when a grant's status changes. While it is live, its wallet has the current figures.
 CREATE TABLE grants (

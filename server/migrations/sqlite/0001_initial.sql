@@ -1,5 +1,8 @@
 -- Times are microseconds since 1970. Amounts are exact decimal text: never sum or sort them in SQL.
 -- A `state` column holds a record in CBOR. The columns beside it repeat what lists filter by.
+--
+-- Tables of wide rows keep their rowid. A row is then appended, and only its key goes into a page in
+-- the middle of a tree, which splits far less often.
 
 CREATE TABLE tenants (
     id TEXT PRIMARY KEY,
@@ -62,11 +65,13 @@ CREATE TABLE wallets (
     due_time INTEGER,
     state BLOB NOT NULL,
     PRIMARY KEY (tenant, customer_id, currency, seat_id)
-) STRICT, WITHOUT ROWID;
+) STRICT;
 
 -- The ledger. Each row moves `amount` between two accounts, and has the balance after that.
 CREATE TABLE entries (
     sequence INTEGER NOT NULL,
+    -- The sequence of the wallet's entry before this one, or 0.
+    previous INTEGER NOT NULL,
     effective_time INTEGER NOT NULL,
     create_time INTEGER NOT NULL,
     debit_id INTEGER,
@@ -100,17 +105,20 @@ CREATE TABLE entries (
     -- A JSON object.
     metadata TEXT,
     PRIMARY KEY (tenant, customer_id, sequence)
-) STRICT, WITHOUT ROWID;
-CREATE INDEX entries_by_wallet ON entries (tenant, customer_id, currency, seat_id, effective_time, sequence);
+) STRICT;
+-- Has only each wallet's first entry in each block of 32 sequences. The primary key finds the rest.
+CREATE INDEX entries_by_wallet ON entries (tenant, customer_id, currency, seat_id, effective_time, sequence)
+    WHERE previous < sequence - (sequence - 1) % 32;
 
--- The first reply to each request id, by the id's hash.
+-- The first reply to each request id, by the id's hash. Here and in `events` the id leads the key,
+-- so that most comparisons end at the first column.
 CREATE TABLE requests (
     tenant TEXT NOT NULL,
     customer_id TEXT NOT NULL,
     id BLOB NOT NULL,
     state BLOB NOT NULL,
-    PRIMARY KEY (tenant, customer_id, id)
-) STRICT, WITHOUT ROWID;
+    PRIMARY KEY (id, customer_id, tenant)
+) STRICT;
 
 CREATE TABLE events (
     number INTEGER NOT NULL,
@@ -121,9 +129,9 @@ CREATE TABLE events (
     name TEXT NOT NULL,
     seat_id TEXT NOT NULL,
     state BLOB NOT NULL,
-    PRIMARY KEY (tenant, customer_id, id)
-) STRICT, WITHOUT ROWID;
-CREATE INDEX events_by_arrival ON events (tenant, customer_id, number);
+    PRIMARY KEY (id, customer_id, tenant)
+) STRICT;
+CREATE INDEX events_by_arrival ON events (customer_id, tenant, number);
 
 -- Written when a grant's status changes. While it is live, its wallet has the current figures.
 CREATE TABLE grants (
@@ -230,7 +238,6 @@ CREATE TABLE feed_heads (
 ) STRICT, WITHOUT ROWID;
 
 -- Each row names consecutive notifications of a tenant, of which `position` is the last one's.
--- It keeps its rowid, because a table without one wastes space on rows of a few kilobytes.
 CREATE TABLE feed (
     position INTEGER NOT NULL,
     create_time INTEGER NOT NULL,

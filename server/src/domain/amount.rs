@@ -185,7 +185,7 @@ impl Amount {
     }
 
     /// The magnitude's whole part, and its fraction without trailing zeros as digits and a count.
-    fn parts(self) -> (u128, u64, u32) {
+    pub fn parts(self) -> (u128, u64, u32) {
         let magnitude = self.0.unsigned_abs();
         let whole = magnitude / UNIT.unsigned_abs();
         let mut fraction = (magnitude - whole * UNIT.unsigned_abs()) as u64;

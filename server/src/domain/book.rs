@@ -1,7 +1,7 @@
 //! As much of one customer's state as is loaded, and what has changed in it.
 
-use std::collections::{BTreeMap, HashMap};
-
+use foldhash::{HashMap, fast::RandomState};
+use indexmap::IndexMap;
 use minicbor::{Decode, Encode};
 
 use super::{
@@ -15,6 +15,7 @@ use super::{
     refusal::Refusal,
     time::Time,
     txn::{Changes, Txn},
+    wallet::Wallet,
 };
 
 /// What every command of a customer needs.
@@ -80,6 +81,22 @@ impl From<Refusal> for Stop {
 
 pub type Step<T> = Result<T, Stop>;
 
+/// Whether the database has a record that is to be written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Origin {
+    New,
+    Stored,
+    /// It was written without being loaded.
+    Unknown,
+}
+
+#[derive(Clone, Debug)]
+struct Slot {
+    /// `None` means that the database has no such record.
+    record: Option<Record>,
+    is_dirty: bool,
+}
+
 #[derive(Clone, Debug)]
 pub struct Book {
     pub customer: Customer,
@@ -88,10 +105,9 @@ pub struct Book {
     pub entries: Vec<Entry>,
     /// The alerts to send.
     pub notices: Vec<Notice>,
-    /// `None` means that the database has no such record.
-    records: HashMap<Key, Option<Record>>,
-    /// The records to write, and whether the database is known not to have each yet.
-    dirty: BTreeMap<Key, bool>,
+    records: IndexMap<Key, Slot, RandomState>,
+    /// Where in `records` those to write are. Indexes take events fastest in their order of arrival.
+    dirty: Vec<(usize, Origin)>,
     changed: bool,
     /// When each wallet that has work to come is due, once loaded.
     pub(super) schedule: Option<HashMap<WalletKey, Time>>,
@@ -104,8 +120,8 @@ impl Book {
             head,
             entries: Vec::new(),
             notices: Vec::new(),
-            records: HashMap::new(),
-            dirty: BTreeMap::new(),
+            records: IndexMap::default(),
+            dirty: Vec::new(),
             changed: false,
             schedule: None,
         }
@@ -113,13 +129,20 @@ impl Book {
 
     /// Adds what the database has for `key`, unless the book already knows better.
     pub fn insert(&mut self, key: Key, record: Option<Record>) {
-        self.records.entry(key).or_insert(record);
+        self.records.entry(key).or_insert(Slot {
+            record,
+            is_dirty: false,
+        });
     }
 
     /// Adds the wallets' due times from the database.
     pub fn set_schedule(&mut self, stored: impl IntoIterator<Item = (WalletKey, Time)>) {
         let mut schedule: HashMap<_, _> = stored.into_iter().collect();
-        for record in self.records.values().flatten() {
+        for record in self
+            .records
+            .values()
+            .filter_map(|slot| slot.record.as_ref())
+        {
             reschedule(&mut schedule, record);
         }
         self.schedule = Some(schedule);
@@ -129,16 +152,31 @@ impl Book {
         self.changed
     }
 
-    /// The records to write, and whether each is known to be new.
-    pub fn changed_records(&self) -> impl Iterator<Item = (&Key, &Record, bool)> {
-        self.dirty
+    pub fn changed_records(&self) -> impl Iterator<Item = (&Key, &Record, Origin)> {
+        self.dirty.iter().filter_map(|&(index, origin)| {
+            let (key, slot) = self.records.get_index(index)?;
+            Some((key, slot.record.as_ref()?, origin))
+        })
+    }
+
+    /// Whether a record other than a wallet was missing, and has not been made since.
+    pub fn lacks_more_than_wallets(&self) -> bool {
+        self.records
             .iter()
-            .filter_map(|(key, &is_new)| Some((key, self.records.get(key)?.as_ref()?, is_new)))
+            .any(|(key, slot)| slot.record.is_none() && !matches!(key, Key::Wallet(_)))
+    }
+
+    /// The wallets that are loaded, and those known not to exist.
+    pub fn wallets(&self) -> impl Iterator<Item = (&WalletKey, Option<&Wallet>)> {
+        self.records.iter().filter_map(|(key, slot)| match key {
+            Key::Wallet(key) => Some((key, slot.record.as_ref().and_then(Wallet::of))),
+            _ => None,
+        })
     }
 
     /// `None` if it is not loaded.
     pub(super) fn record(&self, key: &Key) -> Option<Option<&Record>> {
-        self.records.get(key).map(Option::as_ref)
+        self.records.get(key).map(|slot| slot.record.as_ref())
     }
 
     pub fn get<T: Stored>(&self, id: T::Id) -> Step<Option<&T>> {
@@ -158,8 +196,21 @@ impl Book {
         if let Some(schedule) = &mut self.schedule {
             reschedule(schedule, &record);
         }
-        let is_new = matches!(self.records.insert(key.clone(), Some(record)), Some(None));
-        self.dirty.entry(key).or_insert(is_new);
+        let (index, old) = self.records.insert_full(
+            key,
+            Slot {
+                record: Some(record),
+                is_dirty: true,
+            },
+        );
+        match old {
+            Some(Slot { is_dirty: true, .. }) => {}
+            Some(Slot {
+                record: Some(_), ..
+            }) => self.dirty.push((index, Origin::Stored)),
+            Some(_) => self.dirty.push((index, Origin::New)),
+            None => self.dirty.push((index, Origin::Unknown)),
+        }
         self.changed = true;
     }
 

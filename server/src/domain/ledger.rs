@@ -191,6 +191,8 @@ pub struct Cause {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Entry {
     pub sequence: Sequence,
+    /// The wallet's entry before this one, or 0.
+    pub previous: Sequence,
     pub wallet: WalletKey,
     pub movement: Movement,
     pub after: Balance,

@@ -197,6 +197,7 @@ impl<'a> Txn<'a> {
         self.head.sequence.0 += 1;
         self.entries.push(Entry {
             sequence: self.head.sequence,
+            previous: std::mem::replace(&mut wallet.last_entry, self.head.sequence),
             wallet: wallet.key.clone(),
             movement,
             after: wallet.balance,

@@ -64,6 +64,8 @@ pub struct Wallet {
     pub(super) top_ups: Option<Box<TopUps>>,
     #[n(15)]
     pub(super) policy: Option<Box<Policy>>,
+    #[n(16)]
+    pub last_entry: Sequence,
     /// Grants that became available in this transaction and have yet to repay overage.
     #[cbor(skip)]
     pub(super) arrivals: Vec<GrantId>,
@@ -327,6 +329,7 @@ impl Txn<'_> {
             had_initial_amount: false,
             top_ups: None,
             policy: None,
+            last_entry: Sequence::default(),
             arrivals: Vec::new(),
             departed: false,
         }))

@@ -1,13 +1,13 @@
-//! One attempt at a batch: load until every command is decided, then commit.
+//! One attempt at a batch: recall or load until every command is decided, then commit.
 
 use super::{
-    Shared, View,
+    Job, Shared, View,
     work::{End, Work},
 };
 use crate::{
     clock,
     domain::refusal::{Reason, Refusal},
-    store::{self, Draft, Session, Wants},
+    store::{self, Commit, Recent, Session, Wants, Written},
 };
 
 /// Each round loads at least one record that a command has asked for, and few need more than five.
@@ -22,48 +22,115 @@ pub(super) enum Access {
     Locked,
 }
 
-/// `works` must be sorted by customer, so that replicas lock rows in the same order.
-pub(super) async fn run(shared: &Shared, works: &mut [Work], access: Access) -> store::Result<()> {
-    let mut session = match access {
-        Access::Read => shared.store.batch_reader().await?,
-        _ => shared.store.batch_writer(access == Access::Locked).await?,
-    };
-    if access == Access::Locked {
-        session
-            .lock(&Vec::from_iter(works.iter().map(|work| &work.customer)))
-            .await?;
-    }
-    for work in works.iter_mut() {
-        work.guess_needs(&shared.catalogs.last_seen(&work.customer.tenant));
-    }
-    for round in 0..MAX_ROUNDS {
-        let mut open: Vec<_> = works
-            .iter_mut()
-            .filter(|work| matches!(work.end, End::Open))
-            .collect();
-        if open.is_empty() {
-            break;
+pub(super) struct Batch {
+    /// Sorted by customer, so that replicas lock rows in the same order.
+    pub works: Vec<Work>,
+    is_decided: bool,
+    commit: Option<Commit>,
+}
+
+impl Batch {
+    /// Decides what it can from `recent`, if that is given.
+    pub fn new(shared: &Shared, jobs: Vec<Job>, recent: Option<&Recent>) -> Self {
+        let (mut works, now) = (Work::group(jobs), clock::now());
+        for works in works.chunk_by_mut(|a, b| a.customer.tenant == b.customer.tenant) {
+            let view = shared
+                .catalogs
+                .last_seen(&works[0].customer.tenant)
+                .view(now);
+            for work in works {
+                work.guess_needs(&view.catalog);
+                if let Some(recent) = recent {
+                    work.recall(recent, view.clone());
+                }
+            }
         }
-        load(shared, &mut session, &mut open).await?;
-        open.into_iter()
-            .for_each(|work| work.decide(access != Access::Read, round));
+        Self {
+            is_decided: works.iter().all(|work| work.is_recalled),
+            works,
+            commit: None,
+        }
     }
 
-    let drafts: Vec<Draft<'_>> = works.iter().filter_map(Work::draft).collect();
-    if drafts.is_empty() {
-        return Ok(());
+    pub fn is_partly_recalled(&self) -> bool {
+        self.works.iter().any(|work| work.is_recalled)
     }
-    let outdated = session.write(&drafts, clock::now()).await?;
-    session.commit().await?;
-    metrics::histogram!("creditd_batch_commands")
-        .record(works.iter().map(Work::commands).sum::<u32>());
-    for customer in outdated {
-        if let Ok(index) = works.binary_search_by(|work| work.customer.cmp(&customer)) {
-            works[index].end = End::Outdated;
+
+    pub fn is_recalled(&self) -> bool {
+        self.works.iter().all(|work| work.is_recalled)
+    }
+
+    pub fn into_jobs(self) -> Vec<Job> {
+        self.works.into_iter().flat_map(|work| work.jobs).collect()
+    }
+
+    /// Loads and decides the customers that were not recalled.
+    pub async fn decide(
+        &mut self,
+        shared: &Shared,
+        session: &mut Session,
+        access: Access,
+    ) -> store::Result<()> {
+        if access == Access::Locked {
+            let customers = Vec::from_iter(self.works.iter().map(|work| &work.customer));
+            session.lock(&customers).await?;
         }
+        for round in 0..MAX_ROUNDS {
+            let mut open: Vec<_> = self
+                .works
+                .iter_mut()
+                .filter(|work| matches!(work.end, End::Open))
+                .collect();
+            if open.is_empty() {
+                break;
+            }
+            load(shared, session, &mut open).await?;
+            open.into_iter()
+                .for_each(|work| work.decide(access != Access::Read, round));
+        }
+        self.is_decided = true;
+        Ok(())
     }
-    shared.commits.send_replace(());
-    Ok(())
+
+    /// Encodes the changes, once every customer is decided.
+    pub fn prepare(&mut self, shared: &Shared, recent: &mut Recent) -> store::Result<()> {
+        if self.commit.is_none() && self.is_decided {
+            let drafts = Vec::from_iter(self.works.iter().filter_map(Work::draft));
+            if !drafts.is_empty() {
+                self.commit = Some(shared.store.prepare_commit(&drafts, clock::now(), recent)?);
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns the session if it can be used again.
+    pub async fn commit(
+        &mut self,
+        shared: &Shared,
+        mut session: Session,
+    ) -> store::Result<Option<Session>> {
+        let Some(commit) = self.commit.take() else {
+            return session.finish().await;
+        };
+        let written = session.write(commit).await?;
+        let session = session.finish().await?;
+        shared.commits.send_replace(());
+        let (mut commands, mut recalled) = (0, 0);
+        for work in &mut self.works {
+            if let Written::Only(winners) = &written
+                && work.draft().is_some()
+                && !winners.contains(&work.customer)
+            {
+                work.end = End::Outdated;
+            } else if work.is_recalled {
+                recalled += u64::from(work.commands());
+            }
+            commands += work.commands();
+        }
+        metrics::histogram!("creditd_batch_commands").record(commands);
+        metrics::counter!("creditd_recalled_commands_total").increment(recalled);
+        Ok(session)
+    }
 }
 
 async fn load(

@@ -21,21 +21,39 @@ use crate::{
 
 const MAX_CLOCK_STEP: TimeDelta = TimeDelta::days(20 * 366);
 
-/// The only cache. Every use names the revision that the database has just returned.
+/// Each tenant as it was last seen. Whatever rests on this, the database confirms.
 #[derive(Default)]
-pub(super) struct Catalogs(Mutex<HashMap<TenantId, Arc<Catalog>>>);
+pub(super) struct Catalogs(Mutex<HashMap<TenantId, Seen>>);
+
+#[derive(Clone, Default)]
+pub(super) struct Seen {
+    pub catalog: Arc<Catalog>,
+    test_time: Option<Time>,
+}
+
+impl Seen {
+    pub fn view(self, now: Time) -> View {
+        View {
+            catalog: self.catalog,
+            now: self.test_time.unwrap_or(now),
+            is_sandbox: self.test_time.is_some(),
+        }
+    }
+}
 
 impl Catalogs {
     /// Possibly out of date, and so only good for guessing.
-    pub fn last_seen(&self, tenant: &TenantId) -> Arc<Catalog> {
-        self.0
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .get(tenant)
-            .cloned()
-            .unwrap_or_default()
+    pub fn last_seen(&self, tenant: &TenantId) -> Seen {
+        let tenants = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        tenants.get(tenant).cloned().unwrap_or_default()
     }
 
+    fn note(&self, tenant: &TenantId, change: impl FnOnce(&mut Seen)) {
+        let mut tenants = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        change(tenants.entry(tenant.clone()).or_default());
+    }
+
+    /// The view of a tenant that the database has just returned.
     pub async fn view(
         &self,
         session: &mut Session,
@@ -43,21 +61,18 @@ impl Catalogs {
         tenant: Tenant,
         now: Time,
     ) -> store::Result<View> {
-        let mut catalog = self.last_seen(id);
-        if catalog.revision() < tenant.revision {
+        let mut seen = self.last_seen(id);
+        let is_behind = seen.catalog.revision() < tenant.revision;
+        if is_behind {
             session
-                .extend_catalog(id, Arc::make_mut(&mut catalog))
+                .extend_catalog(id, Arc::make_mut(&mut seen.catalog))
                 .await?;
-            self.0
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .insert(id.clone(), catalog.clone());
         }
-        Ok(View {
-            catalog,
-            now: tenant.test_time.unwrap_or(now),
-            is_sandbox: tenant.test_time.is_some(),
-        })
+        if is_behind || seen.test_time != tenant.test_time {
+            seen.test_time = tenant.test_time;
+            self.note(id, |old| old.clone_from(&seen));
+        }
+        Ok(seen.view(now))
     }
 }
 
@@ -99,6 +114,9 @@ impl Engine {
                 .await?;
             session.commit().await?;
             Arc::make_mut(&mut catalog).push(revision, since, definition);
+            self.shared
+                .catalogs
+                .note(id, |seen| seen.catalog = catalog.clone());
         }
         Ok(catalog)
     }
@@ -124,6 +142,9 @@ impl Engine {
         )?;
         let created = session.set_clock(id, time).await?;
         session.commit().await?;
+        self.shared
+            .catalogs
+            .note(id, |seen| seen.test_time = Some(time));
         Ok(created)
     }
 }

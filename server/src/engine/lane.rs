@@ -2,35 +2,43 @@
 //! themselves while the one before is being committed.
 
 use std::{
-    collections::VecDeque,
     sync::{Arc, atomic::Ordering},
     time::Duration,
 };
 
-use tokio::sync::mpsc;
+use futures_util::future::join;
+use tokio::{sync::mpsc, time::timeout};
 
 use super::{
     Job, Shared, Writers,
-    batch::{self, Access},
+    batch::{Access, Batch},
+    memory::Memory,
     work::{End, Work},
 };
 use crate::{
     domain::refusal::{Reason, Refusal},
-    store::Error,
+    store::{self, Error, Session},
 };
 
-const MAX_BATCH_COMMANDS: usize = 4_096;
+/// Larger batches would save little, and leave nothing to decide while they commit.
+const MAX_BATCH_COMMANDS: usize = 1_000;
+/// With fewer waiting, a batch is better left to grow until the commit before it ends.
+const MIN_COMMANDS_AHEAD: usize = 64;
 const MAX_ATTEMPTS: u32 = 8;
 /// A database that has stopped answering must not hold the lane for ever.
 const BATCH_TIMEOUT: Duration = Duration::from_secs(60);
+const KEEP_SESSION_FOR: Duration = Duration::from_millis(100);
 
 pub(super) struct Lane {
     shared: Arc<Shared>,
     queue: mpsc::UnboundedReceiver<Job>,
     /// Set for the reading lane, which hands over the customers that it cannot answer for.
     writers: Option<Writers>,
-    /// Jobs whose customer is part of the way through a long catch-up.
-    waiting: VecDeque<Job>,
+    /// Jobs that were put back, such as those of a customer part of the way through a catch-up.
+    waiting: Vec<Job>,
+    memory: Memory,
+    /// Kept while the lane is busy. The pool would ping it after each batch and hand out another.
+    session: Option<Session>,
 }
 
 impl Lane {
@@ -38,87 +46,139 @@ impl Lane {
         shared: Arc<Shared>,
         queue: mpsc::UnboundedReceiver<Job>,
         writers: Option<Writers>,
+        memory_bytes: usize,
     ) -> Self {
         Self {
+            memory: Memory::new(shared.clone(), memory_bytes),
             shared,
             queue,
             writers,
-            waiting: VecDeque::new(),
+            waiting: Vec::new(),
+            session: None,
         }
     }
 
     pub async fn run(mut self) {
-        while let Some(jobs) = self.next_batch().await {
-            let Err(jobs) = self.process(jobs).await else {
+        while let Some(batch) = self.next_batch().await {
+            let Err(jobs) = self.process(batch).await else {
                 continue;
             };
             // Something in the batch cannot be read or written. Alone, it fails no neighbour.
             for job in jobs {
-                let _ = self.process(vec![job]).await;
+                let _ = self
+                    .process(Batch::new(&self.shared, vec![job], None))
+                    .await;
             }
         }
     }
 
-    async fn next_batch(&mut self) -> Option<Vec<Job>> {
-        let mut jobs = Vec::from(std::mem::take(&mut self.waiting));
-        if jobs.is_empty() {
-            jobs.push(self.queue.recv().await?);
+    async fn next_batch(&mut self) -> Option<Batch> {
+        if let Some(batch) = self.memory.take_ahead().await {
+            return Some(batch);
         }
-        let mut commands = 0;
-        while commands < MAX_BATCH_COMMANDS
+        let jobs = loop {
+            if let Some(jobs) = self.take_jobs(1) {
+                break jobs;
+            }
+            let job = match self.session {
+                None => Ok(self.queue.recv().await),
+                Some(_) => timeout(KEEP_SESSION_FOR, self.queue.recv()).await,
+            };
+            match job {
+                Ok(job) => self.waiting.push(job?),
+                Err(_) => self.session = None,
+            }
+        };
+        Some(match self.writers {
+            Some(_) => Batch::new(&self.shared, jobs, None),
+            None => self.memory.batch(jobs),
+        })
+    }
+
+    /// The jobs that were put back and a batch's worth of new ones, if they have `least` commands.
+    fn take_jobs(&mut self, least: usize) -> Option<Vec<Job>> {
+        let commands = |job: &Job| job.room.num_permits();
+        let mut new = 0;
+        while new < MAX_BATCH_COMMANDS
             && let Ok(job) = self.queue.try_recv()
         {
-            commands += job.room.num_permits();
-            jobs.push(job);
+            new += commands(&job);
+            self.waiting.push(job);
         }
-        Some(jobs)
+        let is_enough = self.waiting.iter().map(commands).sum::<usize>() >= least;
+        is_enough.then(|| std::mem::take(&mut self.waiting))
     }
 
     /// Answers the jobs, or returns them if the batch is broken and has more than one.
-    async fn process(&mut self, mut jobs: Vec<Job>) -> Result<(), Vec<Job>> {
+    async fn process(&mut self, mut batch: Batch) -> Result<(), Vec<Job>> {
         for attempt in 0..MAX_ATTEMPTS {
             let access = match attempt {
                 _ if self.writers.is_some() => Access::Read,
                 0 => Access::Optimistic,
                 _ => Access::Locked,
             };
-            let count = jobs.len();
-            let mut works = Work::group(jobs);
-            let outcome =
-                tokio::time::timeout(BATCH_TIMEOUT, batch::run(&self.shared, &mut works, access))
-                    .await;
-            jobs = match outcome
-                .unwrap_or_else(|_| Err(Error::Unavailable("it did not answer in time".into())))
-            {
-                Ok(()) => works
+            let outcome = timeout(BATCH_TIMEOUT, self.attempt(&mut batch, access))
+                .await
+                .unwrap_or_else(|_| Err(Error::Unavailable("it did not answer in time".into())));
+            let guessed = batch.is_partly_recalled();
+            self.waiting
+                .extend(self.memory.review(&batch, outcome.is_ok()).await);
+            let jobs = match outcome {
+                Ok(()) => batch
+                    .works
                     .into_iter()
                     .flat_map(|work| self.settle(work))
                     .collect(),
+                Err(Error::Conflict(_)) => batch.into_jobs(),
+                // An id that was taken to be new breaks the insert if it is a repeat.
+                Err(Error::Broken(_)) if guessed => batch.into_jobs(),
                 Err(error) => {
-                    let jobs = works.into_iter().flat_map(|work| work.jobs).collect();
-                    match error {
-                        Error::Conflict(_) => jobs,
-                        Error::Broken(_) if count > 1 => return Err(jobs),
-                        _ => {
-                            self.shared.failed.store(true, Ordering::Relaxed);
-                            refuse(jobs, &error.into());
-                            return Ok(());
-                        }
+                    let jobs = batch.into_jobs();
+                    if matches!(error, Error::Broken(_)) && jobs.len() > 1 {
+                        return Err(jobs);
                     }
+                    self.shared.failed.store(true, Ordering::Relaxed);
+                    refuse(jobs, &error.into());
+                    return Ok(());
                 }
             };
             if jobs.is_empty() {
                 return Ok(());
             }
             metrics::counter!("creditd_conflicts_total").increment(1);
+            batch = Batch::new(&self.shared, jobs, None);
         }
         refuse(
-            jobs,
+            batch.into_jobs(),
             &Refusal::new(
                 Reason::Unavailable,
                 "other writers kept changing the customer: try again",
             ),
         );
+        Ok(())
+    }
+
+    async fn attempt(&mut self, batch: &mut Batch, access: Access) -> store::Result<()> {
+        let kept = self.session.take().filter(|_| access != Access::Locked);
+        let store = &self.shared.store;
+        let open = async {
+            match (kept, access) {
+                (Some(session), _) => Ok(session),
+                (None, Access::Read) => store.batch_reader().await,
+                (None, _) => store.batch_writer(access == Access::Locked).await,
+            }
+        };
+        // What is decided already is encoded while SQLite's thread begins the transaction.
+        let (session, prepared) = join(open, async { self.memory.prepare(batch) }).await;
+        let mut session = prepared.and(session)?;
+        batch.decide(&self.shared, &mut session, access).await?;
+        self.memory.prepare(batch)?;
+        if batch.is_recalled()
+            && let Some(jobs) = self.take_jobs(MIN_COMMANDS_AHEAD)
+        {
+            self.memory.decide_ahead(jobs);
+        }
+        self.session = batch.commit(&self.shared, session).await?;
         Ok(())
     }
 

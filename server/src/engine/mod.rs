@@ -4,6 +4,7 @@ mod batch;
 mod catalog;
 mod feed;
 mod lane;
+mod memory;
 mod sweep;
 mod work;
 
@@ -29,8 +30,11 @@ use crate::{
         refusal::{Reason, Refusal},
         time::Time,
     },
-    store::{self, Store},
+    store::{self, Store, Tenant},
 };
+
+/// What the writing lanes together remember of their customers.
+const MEMORY_BYTES: usize = 24 << 20;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
@@ -68,6 +72,15 @@ pub struct View {
     pub catalog: Arc<Catalog>,
     pub now: Time,
     pub is_sandbox: bool,
+}
+
+impl View {
+    fn tenant(&self) -> Tenant {
+        Tenant {
+            revision: self.catalog.revision(),
+            test_time: self.is_sandbox.then_some(self.now),
+        }
+    }
 }
 
 pub struct Answer {
@@ -138,7 +151,7 @@ impl Engine {
         });
         let start = |writers| {
             let (sender, queue) = mpsc::unbounded_channel();
-            tasks.spawn(Lane::new(shared.clone(), queue, writers).run());
+            tasks.spawn(Lane::new(shared.clone(), queue, writers, MEMORY_BYTES / lanes).run());
             sender
         };
         let writers = Writers {

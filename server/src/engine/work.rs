@@ -13,7 +13,7 @@ use crate::{
         record::Key,
         refusal::{Reason, Refusal},
     },
-    store::{Draft, Loaded, Seal, Wants},
+    store::{Draft, Loaded, Recent, Seal, Wants},
 };
 
 const CATCH_UP_ROUNDS: usize = 16;
@@ -54,6 +54,8 @@ pub(super) struct Work {
     pub customer: Customer,
     pub jobs: Vec<Job>,
     pub end: End,
+    /// Decided without a load, on what its commit is going to check.
+    pub is_recalled: bool,
     /// One for each job.
     progress: Vec<Progress>,
     needs: Needs,
@@ -74,6 +76,7 @@ impl Work {
                     customer: job.task.customer.clone(),
                     jobs: Vec::new(),
                     end: End::Open,
+                    is_recalled: false,
                     progress: Vec::new(),
                     needs: Needs::default(),
                     state: None,
@@ -100,10 +103,9 @@ impl Work {
             self.needs
                 .keys
                 .extend(job.request.map(|(key, _)| Key::Receipt(key)));
-            job.task
-                .commands
-                .iter()
-                .for_each(|command| command.likely_needs(catalog, |key| self.needs.keys.push(key)));
+            for command in &job.task.commands {
+                command.likely_needs(catalog, |key| self.needs.keys.push(key));
+            }
         }
     }
 
@@ -118,7 +120,37 @@ impl Work {
         }
     }
 
-    pub fn receive(&mut self, view: View, loaded: Loaded, keys: Vec<Key>, with_schedule: bool) {
+    /// Decides from memory, if a commit would confirm every answer: it checks the seal only of a
+    /// customer that changes, and that an id is new only by inserting it.
+    pub fn recall(&mut self, recent: &Recent, view: View) {
+        let wants = self.take_wants();
+        let (loaded, keys) = (recent.recall(&wants), wants.keys);
+        if let Some(loaded) = loaded {
+            self.receive(view, loaded, keys.iter().cloned(), false);
+            self.decide(true, 0);
+            self.is_recalled = matches!(self.end, End::Decided)
+                && self
+                    .draft()
+                    .is_some_and(|draft| !draft.book.lacks_more_than_wallets());
+            if self.is_recalled {
+                return;
+            }
+            (self.end, self.state) = (End::Open, None);
+            self.progress.fill_with(Progress::default);
+        }
+        self.needs = Needs {
+            keys,
+            schedule: false,
+        };
+    }
+
+    pub fn receive(
+        &mut self,
+        view: View,
+        loaded: Loaded,
+        keys: impl IntoIterator<Item = Key>,
+        with_schedule: bool,
+    ) {
         let Some(seal) = loaded
             .seal
             .filter(|&seal| self.state.as_ref().is_none_or(|state| state.seal == seal))
@@ -195,7 +227,8 @@ impl Work {
         (matches!(self.end, End::Decided | End::Behind) && book.has_changes()).then_some(Draft {
             book,
             seal: *seal,
-            is_sandbox: view.is_sandbox,
+            tenant: view.tenant(),
+            is_recalled: self.is_recalled,
         })
     }
 

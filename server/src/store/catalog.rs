@@ -12,7 +12,7 @@ use crate::domain::{
 };
 
 /// What every call must know of its tenant.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tenant {
     pub revision: Revision,
     /// The clock, if the tenant is a sandbox.

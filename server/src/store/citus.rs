@@ -81,7 +81,11 @@ mod tests {
         let schema = super::super::migrate::POSTGRES.concat();
         let keyed = schema
             .split("CREATE TABLE ")
-            .filter(|table| table.contains("PRIMARY KEY (tenant, customer_id"))
+            .filter(|table| {
+                table
+                    .lines()
+                    .any(|line| line.contains("PRIMARY KEY (") && line.contains("customer_id"))
+            })
             .filter_map(|table| table.split(' ').next());
         assert_eq!(Vec::from_iter(keyed), BY_CUSTOMER);
     }

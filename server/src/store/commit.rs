@@ -1,22 +1,23 @@
 //! Writing many customers' changes at once.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use minicbor::{Decode, Encode};
 
 use super::{
-    Result, Seal, Session,
+    Error, Pools, Recent, Result, Seal, Session, Store, Tenant,
     entries::{self, ENTRIES},
     postgres,
-    records::{CUSTOMERS, Rows, Table},
+    records::{Rows, Table},
     session::Connection,
     sqlite,
-    value::{Value, encode, values},
+    value::{Value, encode},
 };
 use crate::domain::{
     alert::Notice,
-    book::Book,
-    ids::{Customer, CustomerId, Sequence},
+    book::{Book, Origin},
+    ids::{Customer, CustomerId, Sequence, TenantId},
+    record::Key,
     time::Time,
 };
 
@@ -24,7 +25,23 @@ use crate::domain::{
 pub struct Draft<'a> {
     pub book: &'a Book,
     pub seal: Seal,
-    pub is_sandbox: bool,
+    pub tenant: Tenant,
+    /// That state came from memory, so the commit must check the tenant too.
+    pub is_recalled: bool,
+}
+
+/// A batch's statements, ready to be sent.
+pub struct Commit(Statements);
+
+enum Statements {
+    Postgres(postgres::batch::Statement),
+    Sqlite(sqlite::batch::Queries),
+}
+
+/// Whose changes a commit wrote. The others had changed since they were loaded.
+pub enum Written {
+    All,
+    Only(HashSet<Customer>),
 }
 
 /// One customer's news in one commit. An outbox row is these, one after another.
@@ -41,73 +58,106 @@ pub struct Bulletin {
     pub notices: Vec<Notice>,
 }
 
-/// Everything that one commit writes.
+/// Everything that one commit writes. Each list has its rows' values one after another.
+#[derive(Default)]
 pub(super) struct Batch<'a> {
-    /// Rows that cannot exist yet. A plain insert is cheaper, and fails if one does.
-    pub added: Rows<'a>,
-    pub replaced: Rows<'a>,
-    /// Tenant, customer and encoded bulletin, over and over.
+    pub customers: usize,
+    /// The rows of the customers that have none yet.
+    pub newcomers: Vec<Value<'a>>,
+    /// The other customers' rows, each followed by the stamp that it replaces.
+    pub known: Vec<Value<'a>>,
+    /// The id, revision and clock that recalled customers took their tenants to have.
+    pub tenants: Vec<Value<'a>>,
+    /// Tenant, customer and encoded bulletin.
     pub bulletins: Vec<Value<'a>>,
     /// Above the stamp of each customer's last commit, so that sorting the outbox by it keeps every
     /// customer's news in order without a shared sequence.
     pub stamp: i64,
     pub nonce: i64,
+    records: BTreeMap<Origin, Rows<'a>>,
+    last_tenant: Option<(&'a TenantId, Tenant)>,
 }
 
 impl<'a> Batch<'a> {
     fn new(drafts: &[Draft<'a>], now: Time) -> Self {
-        let stamp = drafts
-            .iter()
-            .map(|draft| draft.seal.stamp + 1)
-            .fold(now.micros(), i64::max);
+        let stamps = drafts.iter().map(|draft| draft.seal.stamp + 1);
         let mut batch = Self {
-            added: Rows::default(),
-            replaced: Rows::default(),
-            bulletins: Vec::new(),
-            stamp,
+            customers: drafts.len(),
+            stamp: stamps.fold(now.micros(), i64::max),
             nonce: rand::random(),
+            ..Self::default()
         };
-        drafts.iter().for_each(|draft| batch.add(draft));
+        let entries = drafts.iter().map(|draft| draft.book.entries.len()).sum();
+        batch
+            .records
+            .entry(Origin::New)
+            .or_default()
+            .reserve(&ENTRIES, entries);
         batch
     }
 
-    fn add(
-        &mut self,
-        &Draft {
+    fn add(&mut self, draft: &Draft<'a>, recent: &mut Recent) {
+        let Draft {
             book,
             seal,
-            is_sandbox,
-        }: &Draft<'a>,
-    ) {
+            tenant,
+            is_recalled,
+        } = *draft;
         let customer = &book.customer;
-        let mut checksum = seal.checksum;
+        let (tenant_id, id) = (customer.tenant.as_str(), customer.id.as_str());
+        let mut new = Seal {
+            version: seal.version + 1,
+            stamp: self.stamp,
+            ..seal
+        };
+        let added = self.records.entry(Origin::New).or_default();
         for entry in &book.entries {
-            let values = self.added.start(&ENTRIES, customer);
+            let values = added.start(&ENTRIES, customer);
             values.push(entry.sequence.0.into());
             entries::add_columns(values, entry);
-            checksum = entries::chain(checksum, &values[values.len() - ENTRIES.columns.len()..]);
+            new.checksum = entries::chain(
+                new.checksum,
+                &values[values.len() - ENTRIES.columns.len()..],
+            );
         }
-        for (key, record, is_new) in book.changed_records() {
-            let rows = if is_new {
-                &mut self.added
-            } else {
-                &mut self.replaced
-            };
-            rows.add_record(customer, key, record);
+        let mut wallets = Vec::new();
+        for (key, record, origin) in book.changed_records() {
+            let row = self
+                .records
+                .entry(origin)
+                .or_default()
+                .add_record(customer, key, record);
+            if let (Key::Wallet(key), [.., Value::Bytes(Some(state))]) = (key, row) {
+                wallets.push((key, Box::from(&**state)));
+            }
         }
-        let clock = if is_sandbox {
-            customer.tenant.as_str()
+        recent.remember(draft, new, wallets);
+
+        let clock = tenant.test_time.map_or("", |_| tenant_id);
+        let row = [
+            tenant_id.into(),
+            id.into(),
+            new.version.into(),
+            new.stamp.into(),
+            new.checksum.into(),
+            clock.into(),
+            book.head.due().into(),
+            encode(&book.head).into(),
+        ];
+        if seal == Seal::default() {
+            self.newcomers.extend(row);
         } else {
-            ""
-        };
-        self.replaced.start(&CUSTOMERS, customer).extend(values![
-            seal.version + 1,
-            self.stamp,
-            checksum,
-            clock,
-            book.head.due(),
-            encode(&book.head)
-        ]);
+            self.known
+                .extend(row.into_iter().chain([seal.stamp.into()]));
+        }
+        let taken = (&customer.tenant, tenant);
+        if is_recalled && self.last_tenant.replace(taken) != Some(taken) {
+            self.tenants.extend([
+                tenant_id.into(),
+                tenant.revision.0.into(),
+                tenant.test_time.into(),
+            ]);
+        }
         if !book.entries.is_empty() || !book.notices.is_empty() {
             let count = book.entries.len() as u32;
             let bulletin = Bulletin {
@@ -116,25 +166,17 @@ impl<'a> Batch<'a> {
                 count,
                 notices: book.notices.clone(),
             };
-            self.bulletins.extend(values![
-                customer.tenant.as_str(),
-                customer.id.as_str(),
-                encode(&bulletin)
-            ]);
+            self.bulletins
+                .extend([tenant_id.into(), id.into(), encode(&bulletin).into()]);
         }
     }
 
-    /// Each table's rows, and the clause that ends their insert.
-    pub fn tables(&self) -> impl Iterator<Item = (&'static Table, &[Value<'a>], String)> {
-        let added = self
-            .added
-            .tables()
-            .map(|(table, values)| (table, values, String::new()));
-        added.chain(
-            self.replaced
-                .tables()
-                .map(|(table, values)| (table, values, table.on_conflict())),
-        )
+    /// The rows beside the customers' own. An insert of new ones fails if one of them exists.
+    pub fn tables(&self) -> impl Iterator<Item = (Origin, &'static Table, &[Value<'a>])> {
+        self.records.iter().flat_map(|(&origin, rows)| {
+            rows.tables()
+                .map(move |(table, values)| (origin, table, values))
+        })
     }
 
     /// The outbox rows' content, if every customer's changes are written.
@@ -149,26 +191,46 @@ impl<'a> Batch<'a> {
     }
 }
 
+impl Store {
+    /// Encodes the drafts, which must be sorted by customer, and tells `recent` of them.
+    pub fn prepare_commit(
+        &self,
+        drafts: &[Draft<'_>],
+        now: Time,
+        recent: &mut Recent,
+    ) -> Result<Commit> {
+        let mut batch = Batch::new(drafts, now);
+        for draft in drafts {
+            batch.add(draft, recent);
+        }
+        Ok(Commit(match self.0 {
+            Pools::Postgres { .. } => Statements::Postgres(postgres::batch::prepare(&batch)?),
+            Pools::Sqlite { .. } => Statements::Sqlite(sqlite::batch::prepare(&batch)?),
+        }))
+    }
+}
+
 impl Session {
     /// Keeps other replicas from writing these customers until this transaction ends. Locks are
     /// granted in turn, so a replica that keeps losing the version check still gets through.
     pub async fn lock(&mut self, customers: &[&Customer]) -> Result<()> {
         match self.connection() {
-            Connection::Postgres(connection) => postgres::lock(connection, customers).await,
+            Connection::Postgres(connection) => postgres::batch::lock(connection, customers).await,
             Connection::Sqlite(_) => Ok(()),
         }
     }
 
-    /// Writes the drafts, which must be sorted by customer. Returns the customers that had changed
-    /// since they were loaded: nothing of theirs is written.
-    pub async fn write(&mut self, drafts: &[Draft<'_>], now: Time) -> Result<Vec<Customer>> {
-        let batch = Batch::new(drafts, now);
-        match self.connection() {
-            Connection::Postgres(connection) => postgres::write(connection, batch).await,
-            // The load ran in this same transaction, which excludes every other writer.
-            Connection::Sqlite(connection) => {
-                sqlite::write(connection, &batch).await.map(|()| Vec::new())
+    pub async fn write(&mut self, commit: Commit) -> Result<Written> {
+        match (self.connection(), commit.0) {
+            (Connection::Postgres(connection), Statements::Postgres(statement)) => {
+                postgres::batch::write(connection, statement).await
             }
+            (Connection::Sqlite(connection), Statements::Sqlite(queries)) => {
+                sqlite::batch::write(connection, queries)
+                    .await
+                    .map(|()| Written::All)
+            }
+            _ => Err(Error::Broken("the commit is for another database".into())),
         }
     }
 }

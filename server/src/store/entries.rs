@@ -2,26 +2,20 @@
 
 use std::{fmt::Display, str::FromStr, sync::LazyLock};
 
-use minicbor::{Decode, Encode};
 use serde_json::{Value as Json, json};
 
 use super::{
-    Error, Result, Session,
+    Error, Result,
     records::Table,
-    session::Select,
-    value::{Row, Value, values},
+    value::{Row, Value},
 };
 use crate::domain::{
     amount::Amount,
-    ids::{
-        CurrencyKey, Customer, CustomerId, DebitId, GrantId, HoldId, LotId, Sequence, TenantId,
-        WalletKey, digest,
-    },
-    ledger::{Allocation, Balance, Cause, Entry, EntryType, Movement},
+    ids::{DebitId, GrantId, HoldId, LotId, Sequence, WalletKey, digest},
+    ledger::{Allocation, Balance, Cause, Entry, Movement},
     money::{FiatCode, Money},
     note::Note,
     overage::LotPosition,
-    time::Time,
 };
 
 pub(super) static ENTRIES: Table = Table {
@@ -56,6 +50,7 @@ pub(super) static ENTRIES: Table = Table {
         "reference",
         "description",
         "metadata",
+        "previous",
     ],
 };
 
@@ -78,21 +73,6 @@ pub(super) static SELECTED: LazyLock<String> = LazyLock::new(|| {
 pub(super) fn after_selected() -> usize {
     ENTRIES.columns.len() + 1
 }
-
-#[derive(Clone, Debug, Default)]
-pub struct EntryFilter {
-    pub currency: Option<CurrencyKey>,
-    /// Empty for the shared wallet.
-    pub seat: Option<String>,
-    pub types: Vec<EntryType>,
-    pub start: Option<Time>,
-    pub end: Option<Time>,
-    pub newest_first: bool,
-}
-
-/// An entry's place. Within a customer, time and sequence rise together.
-#[derive(Clone, Copy, Debug, Encode, Decode)]
-pub struct EntryCursor(#[n(0)] pub Time, #[n(1)] pub Sequence);
 
 pub(super) fn add_columns<'a>(values: &mut Vec<Value<'a>>, entry: &'a Entry) {
     let Entry {
@@ -144,6 +124,7 @@ pub(super) fn add_columns<'a>(values: &mut Vec<Value<'a>>, entry: &'a Entry) {
         (!cause.note.metadata.is_empty())
             .then(|| json!(cause.note.metadata).to_string())
             .into(),
+        entry.previous.0.into(),
     ]);
 }
 
@@ -228,7 +209,8 @@ pub(super) fn read(row: &Row) -> Result<Entry> {
     );
     let malformed = |column| Error::corrupt("entry", format_args!("{column} is malformed"));
     Ok(Entry {
-        sequence: Sequence(row.get(28)?),
+        sequence: Sequence(row.get(29)?),
+        previous: Sequence(row.get(28)?),
         wallet: WalletKey {
             currency: row.id(9)?,
             seat: row.optional_id(10)?,
@@ -280,90 +262,4 @@ pub(super) fn read(row: &Row) -> Result<Entry> {
             },
         },
     })
-}
-
-impl Session {
-    pub async fn entries(
-        &mut self,
-        customer: &Customer,
-        filter: &EntryFilter,
-        after: Option<EntryCursor>,
-        limit: usize,
-    ) -> Result<Vec<Entry>> {
-        let (beyond, direction) = if filter.newest_first {
-            ('<', "DESC")
-        } else {
-            ('>', "ASC")
-        };
-        // Beside a cursor, the bound that it has passed could only mislead the choice of where to start.
-        let start = filter
-            .start
-            .filter(|_| after.is_none() || filter.newest_first);
-        let end = filter
-            .end
-            .filter(|_| after.is_none() || !filter.newest_first);
-        let mut select = Select::new(&SELECTED, "entries e")
-            .of_customer(customer)
-            .and_some(
-                "currency = ?",
-                filter.currency.as_ref().map(CurrencyKey::as_str),
-            )
-            .and_some("seat_id = ?", filter.seat.as_deref())
-            .and_some("effective_time >= ?", start)
-            .and_some("effective_time < ?", end);
-        if !filter.types.is_empty() {
-            let types = filter
-                .types
-                .iter()
-                .map(|&kind| <&str>::from(kind).into())
-                .collect();
-            select = select.and(
-                &format!("type IN ({})", vec!["?"; filter.types.len()].join(", ")),
-                types,
-            );
-        }
-        let rows = if filter.currency.is_some() && filter.seat.is_some() {
-            let select = select.and_all(
-                &format!("(effective_time, sequence) {beyond} (?, ?)"),
-                after.map(|EntryCursor(time, sequence)| values![time, sequence.0]),
-            );
-            select
-                .fetch(
-                    self,
-                    &format!("effective_time {direction}, sequence {direction}"),
-                    limit,
-                )
-                .await?
-        } else {
-            let select = select.and_some(
-                &format!("sequence {beyond} ?"),
-                after.map(|EntryCursor(_, sequence)| sequence.0),
-            );
-            select
-                .fetch(self, &format!("sequence {direction}"), limit)
-                .await?
-        };
-        rows.iter().map(read).collect()
-    }
-
-    /// A page of a tenant's entries, by customer and sequence.
-    pub async fn tenant_entries(
-        &mut self,
-        tenant: &TenantId,
-        only: Option<&CustomerId>,
-        after: Option<&(CustomerId, Sequence)>,
-        limit: usize,
-    ) -> Result<Vec<(CustomerId, Entry)>> {
-        let select = Select::new(&format!("{}, customer_id", *SELECTED), "entries e")
-            .of_tenant_after(
-                tenant,
-                only,
-                "sequence",
-                after.map(|(id, sequence)| (id, sequence.0)),
-            );
-        let rows = select.fetch(self, "customer_id, sequence", limit).await?;
-        rows.iter()
-            .map(|row| Ok((row.id(after_selected())?, read(row)?)))
-            .collect()
-    }
 }

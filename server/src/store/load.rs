@@ -94,16 +94,16 @@ impl Session {
     async fn look_up(&mut self, lookups: &[Lookup<'_, '_>]) -> Result<Vec<Row>> {
         let sharded = self.sharded;
         match self.connection() {
-            Connection::Sqlite(connection) => sqlite::look_up(connection, lookups).await,
+            Connection::Sqlite(connection) => sqlite::batch::look_up(connection, lookups).await,
             // Citus loses the types of the NULL columns in a union of these.
             Connection::Postgres(connection) if sharded => {
                 let mut rows = Vec::new();
                 for lookup in lookups.chunks(1) {
-                    rows.extend(postgres::look_up(connection, lookup).await?);
+                    rows.extend(postgres::batch::look_up(connection, lookup).await?);
                 }
                 Ok(rows)
             }
-            Connection::Postgres(connection) => postgres::look_up(connection, lookups).await,
+            Connection::Postgres(connection) => postgres::batch::look_up(connection, lookups).await,
         }
     }
 

@@ -9,12 +9,14 @@ mod commit;
 mod entries;
 mod error;
 mod feed;
+mod ledger;
 mod lists;
 mod load;
 mod migrate;
 mod postgres;
 mod probe;
 mod prune;
+mod recent;
 mod records;
 mod relay;
 mod session;
@@ -29,12 +31,13 @@ use sqlx::{PgPool, SqlitePool};
 
 pub use self::{
     catalog::Tenant,
-    commit::Draft,
-    entries::{EntryCursor, EntryFilter},
+    commit::{Commit, Draft, Written},
     error::{Error, OpenError},
     feed::FeedPage,
+    ledger::{EntryCursor, EntryFilter},
     lists::{EventFilter, Listed, RecordFilter},
     load::{Loaded, Seal, Wants},
+    recent::Recent,
     session::Session,
     webhooks::WebhookKey,
 };

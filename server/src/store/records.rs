@@ -99,12 +99,23 @@ impl Table {
 pub(super) struct Rows<'a>(BTreeMap<&'static str, (&'static Table, Vec<Value<'a>>)>);
 
 impl<'a> Rows<'a> {
-    /// Starts a row with its customer, and returns the run for the caller to add the rest to.
-    pub fn start(&mut self, table: &'static Table, customer: &'a Customer) -> &mut Vec<Value<'a>> {
-        let (_, values) = self
+    pub fn reserve(&mut self, table: &'static Table, rows: usize) {
+        if rows > 0 {
+            self.run(table).reserve(rows * table.width());
+        }
+    }
+
+    fn run(&mut self, table: &'static Table) -> &mut Vec<Value<'a>> {
+        &mut self
             .0
             .entry(table.name)
-            .or_insert_with(|| (table, Vec::new()));
+            .or_insert_with(|| (table, Vec::new()))
+            .1
+    }
+
+    /// Starts a row with its customer, and returns the run for the caller to add the rest to.
+    pub fn start(&mut self, table: &'static Table, customer: &'a Customer) -> &mut Vec<Value<'a>> {
+        let values = self.run(table);
         values.extend([customer.tenant.as_str().into(), customer.id.as_str().into()]);
         values
     }
@@ -134,7 +145,13 @@ impl<'a> Rows<'a> {
         values
     }
 
-    pub fn add_record(&mut self, customer: &'a Customer, key: &'a Key, record: &'a Record) {
+    /// Returns the table's run of values, which now ends with this row.
+    pub fn add_record(
+        &mut self,
+        customer: &'a Customer,
+        key: &'a Key,
+        record: &'a Record,
+    ) -> &[Value<'a>] {
         let values = self.start_at(customer, key);
         let mut in_wallet = |wallet: &'a WalletKey, status: &'static str| {
             values.extend([wallet.currency.as_str(), wallet.seat_text(), status].map(Value::from))
@@ -180,9 +197,13 @@ impl<'a> Rows<'a> {
             Record::Roster(roster) => encode(roster),
             Record::SeatSpending(spending) => encode(spending),
             Record::Receipt(receipt) => encode(receipt),
-            Record::Entry(entry) => return super::entries::add_columns(values, entry),
+            Record::Entry(entry) => {
+                super::entries::add_columns(values, entry);
+                return values;
+            }
         };
         values.push(state.into());
+        values
     }
 
     pub fn take(&mut self, table: &Table) -> Option<Vec<Value<'a>>> {

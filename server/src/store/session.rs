@@ -96,7 +96,7 @@ impl Session {
     pub(super) async fn fetch(&mut self, sql: &str, values: Vec<Value<'_>>) -> Result<Vec<Row>> {
         let sql = AssertSqlSafe(sql);
         Ok(match self.connection() {
-            Connection::Sqlite(connection) => sqlx::query_with(sql, sqlite::arguments(&values)?)
+            Connection::Sqlite(connection) => sqlx::query_with(sql, sqlite::arguments(&values, 1)?)
                 .fetch_all(connection)
                 .await?
                 .into_iter()
@@ -117,7 +117,7 @@ impl Session {
     pub(super) async fn execute(&mut self, sql: &str, values: Vec<Value<'_>>) -> Result<u64> {
         let sql = AssertSqlSafe(sql);
         Ok(match self.connection() {
-            Connection::Sqlite(connection) => sqlx::query_with(sql, sqlite::arguments(&values)?)
+            Connection::Sqlite(connection) => sqlx::query_with(sql, sqlite::arguments(&values, 1)?)
                 .execute(connection)
                 .await?
                 .rows_affected(),
@@ -166,12 +166,17 @@ impl Session {
 
     /// Returns once what was written is durable.
     pub async fn commit(self) -> Result<()> {
+        self.finish().await.map(drop)
+    }
+
+    /// Commits, and returns the session if it was no transaction and so can be used again.
+    pub async fn finish(self) -> Result<Option<Self>> {
         match self.link {
             Link::SqliteTransaction(transaction) => transaction.commit().await?,
             Link::PostgresTransaction(transaction) => transaction.commit().await?,
-            Link::Sqlite(_) | Link::Postgres(_) => {}
+            Link::Sqlite(_) | Link::Postgres(_) => return Ok(Some(self)),
         }
-        Ok(())
+        Ok(None)
     }
 }
 
@@ -189,6 +194,11 @@ impl<'a> Select<'a> {
             values: Vec::new(),
             has_condition: false,
         }
+    }
+
+    /// Gives the parameters of the table, before any condition is added.
+    pub fn with(self, values: Vec<Value<'a>>) -> Self {
+        Self { values, ..self }
     }
 
     /// Adds a condition in which each `?` stands for the next value.

@@ -18,7 +18,7 @@ use crate::domain::{amount::Amount, ids::TextId, time::Time};
 const POSTGRES_EPOCH: i64 = 946_684_800_000_000;
 
 /// A parameter. Postgres needs even a NULL to have a type.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(super) enum Value<'a> {
     Int(Option<i64>),
     Time(Option<Time>),
@@ -26,6 +26,19 @@ pub(super) enum Value<'a> {
     /// Exact text in SQLite, and `numeric` in Postgres.
     Amount(Option<Amount>),
     Bytes(Option<Cow<'a, [u8]>>),
+}
+
+impl Value<'_> {
+    pub fn is_null(&self) -> bool {
+        matches!(
+            self,
+            Self::Int(None)
+                | Self::Time(None)
+                | Self::Text(None)
+                | Self::Amount(None)
+                | Self::Bytes(None)
+        )
+    }
 }
 
 macro_rules! values_from {

@@ -11,7 +11,7 @@ use super::{
 use crate::domain::{
     amount::Amount,
     book::Head,
-    ids::{Customer, WalletKey},
+    ids::{Customer, Sequence, WalletKey},
     ledger::{Balance, Entry, EntryType, total},
     time::Time,
     wallet::Wallet,
@@ -36,7 +36,8 @@ struct Replay {
     sequence: i64,
     time: Option<Time>,
     replayed_checksum: i64,
-    balances: HashMap<WalletKey, Balance>,
+    /// Each wallet's last entry, and its balance after that.
+    balances: HashMap<WalletKey, (Sequence, Balance)>,
     /// The first fault. The rest would mostly follow from it.
     fault: Option<String>,
 }
@@ -62,12 +63,15 @@ impl Replay {
         self.check(self.time.is_none_or(|time| time <= entry.effective), || {
             format!("entry {number} is dated before the one before it")
         });
-        let balance = self
+        let (previous, before) = self
             .balances
             .get(&entry.wallet)
             .copied()
-            .unwrap_or_default()
-            .after(entry.movement);
+            .unwrap_or_default();
+        self.check(previous == entry.previous, || {
+            format!("entry {number} does not name its wallet's entry before it")
+        });
+        let balance = before.after(entry.movement);
         self.check(balance == entry.after, || {
             format!(
                 "entry {number} has the balance {:?}, but replaying gives {balance:?}",
@@ -91,7 +95,8 @@ impl Replay {
         let mut columns = Vec::new();
         entries::add_columns(&mut columns, entry);
         self.replayed_checksum = entries::chain(self.replayed_checksum, &columns);
-        self.balances.insert(entry.wallet.clone(), balance);
+        self.balances
+            .insert(entry.wallet.clone(), (entry.sequence, balance));
         (self.sequence, self.time) = (number, Some(entry.effective));
     }
 
@@ -101,7 +106,7 @@ impl Replay {
             format!("the ledger ends at entry {replayed}, not at {last}")
         });
         for wallet in std::mem::take(&mut self.wallets) {
-            let (key, replayed) = (
+            let (key, (last, replayed)) = (
                 &wallet.key,
                 self.balances.remove(&wallet.key).unwrap_or_default(),
             );
@@ -110,6 +115,9 @@ impl Replay {
                     "the {key} has the balance {:?}, but its ledger gives {replayed:?}",
                     wallet.balance
                 )
+            });
+            self.check(wallet.last_entry == last, || {
+                format!("the {key} does not name its last entry")
             });
             self.check(wallet.adds_up(), || {
                 format!("the grants of the {key} do not add up to its balance")

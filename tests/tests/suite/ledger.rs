@@ -177,3 +177,77 @@ fn rollover_moves_neither_credits_nor_revenue() {
     );
     assert_eq!(revenue(&rows), ["0, 20, 12, 0, 0, 8", "8, 20, 2, 4, 0, 22"]);
 }
+
+/// The database indexes a wallet's entries by blocks, which no list may show.
+#[test]
+fn a_wallets_pages_have_its_entries_however_they_are_spread() {
+    let shop = Shop::open();
+    shop.ok(sum_meter(price(1)));
+    let seats = ["", "often", "seldom", "never"];
+    for seat in seats {
+        shop.ok(grant(10_000).seat_id(seat));
+    }
+    let days = ["2026-04-02", "2026-04-03", "2026-04-04", "2026-04-05"];
+    for (day, count) in days.into_iter().zip([27, 1, 400, 193]) {
+        shop.ok(clock(day));
+        let seat = |number: usize| match number {
+            _ if number % 97 == 96 => "seldom",
+            100..200 => "often",
+            _ => seats[usize::from(number.is_multiple_of(3))],
+        };
+        shop.ok(ingest(
+            (0..count).map(|number| event(1).seat_id(seat(number))),
+        ));
+        shop.ok(grant(1));
+    }
+    let all = shop.ledger();
+    assert_eq!(all.len(), 4 + 621 + 4);
+
+    let spans = [
+        (OPENING, "2027-01-01"),
+        (days[1], days[3]),
+        (days[3], "2027-01-01"),
+        (OPENING, days[1]),
+    ];
+    for (seat, (start, end)) in seats
+        .into_iter()
+        .flat_map(|seat| spans.map(|span| (seat, span)))
+    {
+        for (page_size, types) in [
+            (7, vec![]),
+            (32, vec![]),
+            (1_000, vec![]),
+            (2, vec![EntryType::Grant]),
+        ] {
+            let wanted = |entry: &&Entry| {
+                entry.seat_id == seat
+                    && (at(start)..at(end)).contains(&entry.effective_time)
+                    && (types.is_empty() || types.contains(&entry.r#type))
+            };
+            let mut expected =
+                Vec::from_iter(all.iter().filter(wanted).map(|entry| entry.sequence));
+            for newest_first in [false, true] {
+                let request = entries()
+                    .currency(CREDITS)
+                    .seat_id(seat)
+                    .start_time(at(start))
+                    .end_time(at(end));
+                let mut request = request
+                    .types(types.clone())
+                    .page_size(page_size)
+                    .newest_first(newest_first);
+                let mut found = Vec::new();
+                loop {
+                    let page = shop.ok(request.clone());
+                    found.extend(page.entries.iter().map(|entry| entry.sequence));
+                    request.page_token = page.next_page_token;
+                    if request.page_token.is_empty() {
+                        break;
+                    }
+                }
+                assert_eq!(found, expected, "{request:?}");
+                expected.reverse();
+            }
+        }
+    }
+}

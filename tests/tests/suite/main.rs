@@ -19,6 +19,7 @@ mod hopping;
 mod known_faults;
 mod ledger;
 mod lists;
+mod memory;
 mod meters;
 mod model;
 mod notifications;

@@ -1,42 +1,20 @@
 //! Metrics, logs and the flags that set them.
 
-use std::net::TcpListener;
-
-use creditd_tests::{Database, Server, eventually, run};
+use creditd_tests::{Database, Metrics, Server, run};
 use serde_json::Value;
-use tokio::{
-    io::{AsyncReadExt, AsyncWriteExt},
-    net::TcpStream,
-};
 
 use crate::shop::*;
 
 #[tokio::test]
 async fn metrics_count_calls_by_method_and_code() {
-    let (server, address) = eventually("a free port", async || {
-        let address = TcpListener::bind("127.0.0.1:0")
-            .unwrap()
-            .local_addr()
-            .unwrap();
-        let builder = Server::builder().args(["--metrics-listen", &address.to_string()]);
-        match builder.try_start().await {
-            Err(end) if end.stderr.contains("in use") => None,
-            started => Some((started.unwrap(), address)),
-        }
-    })
-    .await;
+    let (server, metrics) = Metrics::start_server().await;
     let client = server.client();
     currency(CREDITS).send(&client).await.unwrap();
     grant(2).send(&client).await.unwrap();
     for _ in 0..5 {
         let _ = debit(1).send(&client).await;
     }
-    let (mut scrape, mut text) = (TcpStream::connect(address).await.unwrap(), String::new());
-    scrape
-        .write_all(b"GET /metrics HTTP/1.0\r\n\r\n")
-        .await
-        .unwrap();
-    scrape.read_to_string(&mut text).await.unwrap();
+    let text = metrics.scrape().await;
     for line in [
         r#"creditd_calls_total{method="Debit",code="OK"} 2"#,
         r#"creditd_calls_total{method="Debit",code="FAILED_PRECONDITION"} 3"#,

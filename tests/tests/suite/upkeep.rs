@@ -173,6 +173,7 @@ async fn verify_catches_each_row_changed_by_hand() {
         "UPDATE entries SET available = '100' WHERE sequence = 3 AND",
         "UPDATE entries SET description = 'a gift' WHERE sequence = 2 AND",
         "UPDATE entries SET type = 'capture' WHERE sequence = 2 AND",
+        "UPDATE entries SET previous = 1 WHERE sequence = 3 AND",
         "UPDATE entries SET sequence = 9 WHERE sequence = 3 AND",
         "DELETE FROM entries WHERE sequence = 2 AND",
         "DELETE FROM entries WHERE sequence = 3 AND",
