@@ -124,6 +124,11 @@ impl Lane {
             self.waiting
                 .extend(self.memory.review(&batch, outcome.is_ok()).await);
             let jobs = match outcome {
+                // All of it is written, and the next commit need not wait for the replies.
+                Ok(()) if self.memory.is_ahead() => {
+                    tokio::spawn(async { batch.works.into_iter().for_each(Work::reply) });
+                    Vec::new()
+                }
                 Ok(()) => batch
                     .works
                     .into_iter()

@@ -76,6 +76,10 @@ impl Memory {
         }));
     }
 
+    pub fn is_ahead(&self) -> bool {
+        self.ahead.is_some()
+    }
+
     pub async fn take_ahead(&mut self) -> Option<Batch> {
         let batch;
         (batch, self.recent) = self.ahead.take()?.await.ok()?;

@@ -143,6 +143,11 @@ impl Engine {
         } else {
             1
         };
+        let memory = if store.reports_repeats() {
+            MEMORY_BYTES / lanes
+        } else {
+            0
+        };
         let shared = Arc::new(Shared {
             store,
             catalogs: Catalogs::default(),
@@ -151,7 +156,7 @@ impl Engine {
         });
         let start = |writers| {
             let (sender, queue) = mpsc::unbounded_channel();
-            tasks.spawn(Lane::new(shared.clone(), queue, writers, MEMORY_BYTES / lanes).run());
+            tasks.spawn(Lane::new(shared.clone(), queue, writers, memory).run());
             sender
         };
         let writers = Writers {
@@ -249,7 +254,8 @@ impl Engine {
                     .is_err()
                     .then(|| Definition::Currency(Box::new(currency))))
             };
-            self.edit_catalog(&task.customer.tenant, create).await?;
+            // Boxed, so that the other calls do not carry its large future.
+            Box::pin(self.edit_catalog(&task.customer.tenant, create)).await?;
             answer = self.run_task(task).await?;
         }
         let outcome = answer

@@ -126,6 +126,12 @@ impl Store {
         matches!(self.0, Pools::Postgres { .. })
     }
 
+    /// Whether an insert of a key that exists fails in a way that shows nothing was written. Citus
+    /// reports it as it does a lost connection.
+    pub fn reports_repeats(&self) -> bool {
+        !matches!(self.0, Pools::Postgres { sharded: true, .. })
+    }
+
     pub async fn close(&self) {
         match &self.0 {
             // The writer goes last, so that it can fold the log into the file.

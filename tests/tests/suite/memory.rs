@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use creditd_tests::{Metrics, Server};
+use creditd_tests::{Metrics, Server, on_citus};
 
 use crate::shop::*;
 
@@ -39,8 +39,12 @@ impl Pair {
         text.lines().find_map(count).expect("the counter")
     }
 
-    /// Writes, without changing the balance, until the first server does it from memory.
+    /// Writes, without changing the balance, until the first server does it from memory. On Citus
+    /// it never does.
     fn warm_up(&self) {
+        if on_citus() {
+            return;
+        }
         let before = self.recalled();
         let is_warm = |_| {
             self.here.ok(ingest([event(0)]));

@@ -184,9 +184,11 @@ pub fn prepare(batch: &Batch<'_>) -> Result<Statement> {
 }
 
 pub async fn write(connection: &mut PgConnection, statement: Statement) -> Result<Written> {
+    /// What `array_agg` gives, which is null when there are no rows.
+    type Column = Option<Vec<String>>;
+
     let query = sqlx::query_as_with(AssertSqlSafe(statement.sql), statement.arguments);
-    let winners: Vec<(Option<Vec<String>>, Option<Vec<String>>)> =
-        query.fetch_all(connection).await?;
+    let winners: Vec<(Column, Column)> = query.fetch_all(connection).await?;
     let Some((tenants, ids)) = winners.into_iter().next() else {
         return Ok(Written::All);
     };

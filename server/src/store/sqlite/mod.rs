@@ -89,7 +89,7 @@ async fn adopt(connection: &mut SqliteConnection, setup: Setup) -> Result<(), Op
     match (row.try_get::<i64, _>(0)?, row.try_get::<i64, _>(1)?) {
         (0, _) if setup == Setup::Refuse => return Err(OpenError::Older),
         // A debit changes a few bytes in each of several pages, and all of each goes into the log.
-        (0, _) => drop(connection.execute("PRAGMA page_size = 2048").await?),
+        (0, _) => _ = connection.execute("PRAGMA page_size = 2048").await?,
         (_, 0) => return Err(OpenError::Foreign),
         _ => migrate::check_known(connection.fetch_one(migrate::VERSION).await?.try_get(0)?)?,
     }
