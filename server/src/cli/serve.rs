@@ -91,6 +91,11 @@ impl Serve {
                 .clone()
                 .run_until_cancelled_owned(workers::due::run(engine.clone())),
         );
+        tasks.spawn(
+            stopping
+                .clone()
+                .run_until_cancelled_owned(workers::checkpoint::run(engine.clone())),
+        );
         let not_serving = tasks.spawn(health.clone().follow(engine.clone(), stopping.clone()));
         let routes = Api {
             notifications: self

@@ -101,6 +101,7 @@ enum Pools {
     Sqlite {
         writer: SqlitePool,
         readers: SqlitePool,
+        flusher: sqlite::log::Flusher,
     },
     /// `batches` is tuned for the engine's lookups by key.
     Postgres {
@@ -135,7 +136,9 @@ impl Store {
     pub async fn close(&self) {
         match &self.0 {
             // The writer goes last, so that it can fold the log into the file.
-            Pools::Sqlite { writer, readers } => (readers.close().await, writer.close().await),
+            Pools::Sqlite {
+                writer, readers, ..
+            } => (readers.close().await, writer.close().await),
             Pools::Postgres {
                 batches, queries, ..
             } => (batches.close().await, queries.close().await),

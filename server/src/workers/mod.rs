@@ -1,5 +1,6 @@
 //! What the server does without being asked. Any number of replicas may run these at once.
 
+pub mod checkpoint;
 pub mod due;
 pub mod prune;
 pub mod relay;

@@ -1,6 +1,7 @@
 //! SQLite: the file and its connections.
 
 pub(super) mod batch;
+pub(super) mod log;
 
 use std::{fs::OpenOptions, io::ErrorKind, path::Path, str::FromStr, sync::Arc, time::Duration};
 
@@ -50,10 +51,12 @@ pub(super) async fn open(url: &str, setup: Setup) -> Result<Store, OpenError> {
         .clone()
         .statement_cache_capacity(400)
         .pragma("cache_size", "-16384")
-        .pragma("wal_autocheckpoint", "32768")
+        .pragma("wal_autocheckpoint", log::OVERFULL.to_string())
         .pragma("temp_store", "memory");
+    let flusher = log::Flusher::open(options.get_filename())?;
     let readers = options.pragma("query_only", "on");
     Ok(Store(Pools::Sqlite {
+        flusher,
         writer: pool(1).connect_lazy_with(writer),
         readers: pool(4).connect_lazy_with(readers),
     }))
