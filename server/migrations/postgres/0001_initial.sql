@@ -135,7 +135,7 @@ CREATE TABLE events (
     state bytea NOT NULL,
     PRIMARY KEY (id, customer_id, tenant)
 );
-CREATE INDEX events_by_arrival ON events (customer_id, tenant, number);
+CREATE INDEX events_by_arrival ON events (customer_id, tenant, number) WHERE number IS NOT NULL;
 
 -- Written when a grant's status changes. While it is live, its wallet has the current figures.
 CREATE TABLE grants (

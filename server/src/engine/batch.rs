@@ -23,7 +23,7 @@ pub(super) enum Access {
 }
 
 pub(super) struct Batch {
-    /// Sorted by customer, so that replicas lock rows in the same order.
+    /// Sorted by customer, so that replicas seldom deadlock. If they do, one of them tries again.
     pub works: Vec<Work>,
     is_decided: bool,
     commit: Option<Commit>,

@@ -62,6 +62,15 @@ impl Catalogs {
         now: Time,
     ) -> store::Result<View> {
         let mut seen = self.last_seen(id);
+        let known = seen.catalog.revision();
+        // Either an edit has just overtaken that read, or a failover has lost one.
+        if known > tenant.revision
+            && let Some(latest) = session.tenant(id).await?
+            && known > latest.revision
+        {
+            seen = Seen::default();
+            self.note(id, |old| old.clone_from(&seen));
+        }
         let is_behind = seen.catalog.revision() < tenant.revision;
         if is_behind {
             session

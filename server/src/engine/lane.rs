@@ -1,4 +1,4 @@
-//! A lane takes all that is waiting in its queue as one batch. There is no timer: batches grow by
+//! A lane takes what is waiting in its queue as one batch. There is no timer: batches grow by
 //! themselves while the one before is being committed.
 
 use std::{
@@ -193,7 +193,7 @@ impl Lane {
             (End::Decided, _) => work.reply(),
             (End::Refused(refusal), _) => refuse(work.jobs, &refusal),
             (_, Some(writers)) => work.jobs.into_iter().for_each(|job| writers.send(job)),
-            (End::Behind, None) => self.waiting.extend(work.jobs),
+            (End::Behind, None) => _ = self.waiting.splice(..0, work.jobs),
             (End::Open | End::Outdated, None) => return work.jobs,
         }
         Vec::new()

@@ -66,7 +66,7 @@ impl Task {
     }
 }
 
-/// A tenant's catalogue and time, as the database has just confirmed them.
+/// A tenant's catalogue and time. The database confirms them before any answer rests on them.
 #[derive(Clone)]
 pub struct View {
     pub catalog: Arc<Catalog>,

@@ -26,7 +26,7 @@ pub(super) enum End {
     Decided,
     /// Due work has to be committed before any command can run.
     Behind,
-    /// Another replica wrote the customer meanwhile.
+    /// Another replica has written the customer, or changed a tenant that the batch recalled.
     Outdated,
     /// None of the jobs can run.
     Refused(Refusal),

@@ -38,7 +38,7 @@ enum Statements {
     Sqlite(sqlite::batch::Queries),
 }
 
-/// Whose changes a commit wrote. The others had changed since they were loaded.
+/// Whose changes a commit wrote. The others failed a check, and must be decided again.
 pub enum Written {
     All,
     Only(HashSet<Customer>),

@@ -144,19 +144,19 @@ impl Session {
         } = filter;
         let from_time = if newest_first { end } else { start };
         let mut from = after.or(from_time.map(|time| EntryCursor(time, Sequence(0))));
-        let mut marks = Vec::new();
-        if from.is_some() && !newest_first {
-            // The block that the page starts in was opened before it.
-            marks = self
-                .marks(customer, filter, from, ("<=", "DESC"), 1)
-                .await?;
-        }
-
+        let (mut marks, mut opened_by) = (Vec::new(), from.filter(|_| !newest_first));
         let (mut entries, mut wanted) = (Vec::<Entry>::new(), limit / BLOCK as usize + 2);
         loop {
             let next = self
                 .marks(customer, filter, from, filter.direction(), wanted)
                 .await?;
+            // The block that the page starts in was opened before it. Asked for earlier, that could
+            // miss a block that a commit opens between the two queries.
+            if let start @ Some(_) = opened_by.take() {
+                marks = self
+                    .marks(customer, filter, start, ("<=", "DESC"), 1)
+                    .await?;
+            }
             from = next.last().copied().filter(|&EntryCursor(time, _)| {
                 let goes_on = if newest_first {
                     start.is_none_or(|start| time >= start)

@@ -147,3 +147,31 @@ fn a_batch_decided_on_top_of_a_failed_one_is_decided_again() {
         assert_eq!(pair.there.wallet().balance.used, used.into(), "{fault}");
     }
 }
+
+/// As after a failover to a standby that was behind.
+#[test]
+fn what_the_database_has_lost_is_not_written_back() {
+    let pair = Pair::open();
+    let lose = |sql: &str| block_on(pair.here.server.database().sql(sql));
+    pair.here.ok(sum_meter(price(2)).key("second"));
+    pair.warm_up();
+    lose(
+        "DELETE FROM catalog WHERE revision = 3; UPDATE tenants SET revision = 2 WHERE revision = 3",
+    );
+    pair.here.step(ingest([event(10)]), "available 90, used 10");
+
+    pair.warm_up();
+    for table in [
+        "customers",
+        "wallets",
+        "entries",
+        "requests",
+        "events",
+        "grants",
+    ] {
+        lose(&format!("DELETE FROM {table}"));
+    }
+    pair.here
+        .refuses(debit(1), ErrorReason::InsufficientCredits);
+    pair.here.step(grant(5), "available 5, used 0");
+}

@@ -2,7 +2,7 @@
 
 use std::{fs, os::unix::fs::PermissionsExt, path::Path};
 
-use creditd_tests::{Database, Server, check_tenant, on_citus, postgres_url};
+use creditd_tests::{Database, Server, check_tenant, on_citus, postgres_url, wants_postgres};
 use futures_util::future::join_all;
 use tonic_health::pb::{
     HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
@@ -90,6 +90,41 @@ async fn a_backup_under_load_is_whole_private_and_can_be_served() {
     let restored = Server::builder().database(&copy).start().await;
     check_tenant(&restored.client()).await;
     grant(1).send(&restored.client()).await.unwrap();
+}
+
+/// The log is full at 64 MiB, and the writer would not copy it by itself before 256.
+#[tokio::test]
+async fn the_sqlite_log_is_reused_and_loses_nothing() {
+    const MIB: u64 = 1 << 20;
+    let database = Database::sqlite();
+    let mut server = Server::builder().database(&database).start().await;
+    let client = server.client();
+    currency(CREDITS).send(&client).await.unwrap();
+    sum_meter(price(1)).send(&client).await.unwrap();
+    grant(1_000_000).send(&client).await.unwrap();
+    let size = |suffix: &str| {
+        let path = format!("{}{suffix}", database.path().unwrap().display());
+        fs::metadata(path).unwrap().len()
+    };
+    let mut sent = 0;
+    while sent < 40_000 {
+        assert!(size("-wal") < 150 * MIB, "the log keeps growing");
+        let wide = |_| {
+            let mut event = event(1);
+            event.properties.insert("note".into(), "x".repeat(4_000));
+            event
+        };
+        ingest((0..500).map(wide)).send(&client).await.unwrap();
+        sent += 500;
+    }
+    // A process that found the file unlocked would remove the log as it closed it.
+    assert_eq!(database.number("SELECT count(*) FROM events").await, sent);
+    assert!(size("-wal") > 64 * MIB);
+
+    server.kill();
+    server.restart().await;
+    let debit = debit(1).send(&server.client()).await.unwrap();
+    assert_eq!(debit.wallet.unwrap().balance.used, (sent + 1).into());
 }
 
 #[tokio::test]
@@ -223,4 +258,25 @@ async fn verify_catches_each_row_changed_by_hand() {
         );
     }
     assert!(!outcome.stdout.contains("rich"), "{outcome:?}");
+}
+
+/// The planner rates any index that starts with the customer as highly as the primary key while a
+/// table is small. A lookup that kept such a plan would read all of the customer's rows.
+#[tokio::test]
+async fn only_the_primary_key_can_serve_a_lookup() {
+    if !wants_postgres("the check of indexes") {
+        return;
+    }
+    let database = Database::create().await;
+    database.run(&["migrate"]).await.success();
+    let indexes = database
+        .sql(
+            "SELECT indexdef FROM pg_indexes WHERE schemaname = current_schema() \
+             AND indexdef LIKE '%customer_id%' AND indexname NOT LIKE '%pkey'",
+        )
+        .await;
+    assert!(!indexes.is_empty());
+    for index in indexes.concat() {
+        assert!(index.contains(" WHERE "), "{index} has no condition");
+    }
 }

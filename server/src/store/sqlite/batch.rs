@@ -90,20 +90,50 @@ pub struct Queries {
     rows: usize,
 }
 
-/// A statement has room for 1, 2, 4 or so on rows, so that few have to be prepared. It skips the
-/// rows of NULLs that fill it up.
+/// `rows` rows of `width` parameters.
+fn placeholders(width: usize, rows: usize) -> String {
+    let row = format!("(?{})", ",?".repeat(width - 1));
+    format!("VALUES {}", vec![row.as_str(); rows].join(","))
+}
+
+/// What a statement does with its rows. It has room for 1, 2, 4 or so on of them, so that few have
+/// to be prepared, and skips the rows of NULLs that fill it up.
 ///
 /// Any error rolls the whole transaction back. `OR FAIL` spares SQLite from copying each page that
 /// it changes, so as to be able to undo this statement alone.
-fn insert(target: &str, width: usize, rows: usize, ending: &str) -> String {
-    let row = format!("(?{})", ",?".repeat(width - 1));
-    if rows == 1 {
-        return format!("INSERT OR FAIL {target} VALUES {row} {ending};");
+enum Action {
+    Insert {
+        target: String,
+        ending: String,
+    },
+    /// Replaces the rows of the customers whose seals are as they were taken to be.
+    Reseal,
+}
+
+impl Action {
+    fn insert(target: impl Into<String>, ending: impl Into<String>) -> Self {
+        Self::Insert {
+            target: target.into(),
+            ending: ending.into(),
+        }
     }
-    let rows = vec![row.as_str(); rows].join(",");
-    format!(
-        "INSERT OR FAIL {target} SELECT * FROM (VALUES {rows}) WHERE column1 IS NOT NULL {ending}"
-    )
+
+    fn sql(&self, width: usize, rows: usize) -> String {
+        let values = placeholders(width, rows);
+        match self {
+            Self::Insert { target, ending } if rows == 1 => {
+                format!("INSERT OR FAIL {target} {values} {ending};")
+            }
+            Self::Insert { target, ending } => format!(
+                "INSERT OR FAIL {target} SELECT * FROM ({values}) WHERE column1 IS NOT NULL {ending}"
+            ),
+            Self::Reseal => format!(
+                "UPDATE OR FAIL customers SET (version, stamp, checksum, clock, due_time, state) = \
+                 (column3, column4, column5, column6, column7, column8) FROM ({values}) \
+                 WHERE tenant = column1 AND customer_id = column2 AND version = column3 - 1 AND stamp = column9;"
+            ),
+        }
+    }
 }
 
 pub fn prepare(batch: &Batch<'_>) -> Result<Queries> {
@@ -120,27 +150,28 @@ pub fn prepare(batch: &Batch<'_>) -> Result<Queries> {
         .into_iter()
         .flat_map(row)
         .collect();
-    let known = batch
-        .known
-        .chunks(CUSTOMERS.width() + 1)
-        .flat_map(|row| &row[..CUSTOMERS.width()]);
-    let customers: Vec<_> = known.chain(&batch.newcomers).cloned().collect();
-    let check = CUSTOMERS.on_conflict() + " WHERE version = excluded.version - 1";
-    let inserts = batch.tables().map(|(origin, table, values)| {
-        let ending = if origin == Origin::New {
-            String::new()
-        } else {
-            table.on_conflict()
+    let records = batch.tables().map(|(origin, table, values)| {
+        let ending = match origin {
+            Origin::New => String::new(),
+            Origin::Stored | Origin::Unknown => table.on_conflict(),
         };
-        (table.target(), table.width(), values, ending)
-    });
-    let inserts = inserts.chain([
-        (CUSTOMERS.target(), CUSTOMERS.width(), &customers[..], check),
         (
-            "INTO outbox (stamp, nonce, tenant, bulletins)".into(),
+            Action::insert(table.target(), ending),
+            table.width(),
+            values,
+        )
+    });
+    let actions = records.chain([
+        (Action::Reseal, CUSTOMERS.width() + 1, &batch.known[..]),
+        (
+            Action::insert(CUSTOMERS.target(), "ON CONFLICT DO NOTHING"),
+            CUSTOMERS.width(),
+            &batch.newcomers[..],
+        ),
+        (
+            Action::insert("INTO outbox (stamp, nonce, tenant, bulletins)", ""),
             4,
             &outbox[..],
-            String::new(),
         ),
     ]);
 
@@ -150,11 +181,11 @@ pub fn prepare(batch: &Batch<'_>) -> Result<Queries> {
         last_values.push(json_rows(&batch.tenants, 3).into());
         all.rows += batch.tenants.len() / 3;
     }
-    for (target, width, values, ending) in inserts {
+    for (action, width, values) in actions {
         all.rows += values.len() / width;
         for chunk in values.chunks(width * MAX_ROWS_PER_STATEMENT) {
             let rows = (chunk.len() / width).next_power_of_two();
-            let sql = insert(&target, width, rows, &ending);
+            let sql = action.sql(width, rows);
             if rows == 1 {
                 last += &sql;
                 last_values.extend_from_slice(chunk);
