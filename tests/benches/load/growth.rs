@@ -18,6 +18,8 @@ use crate::{
 
 /// Short enough to leave the history about as long as it was.
 const WINDOW: u64 = 10_000;
+/// A window takes about a second, and one that meets a checkpoint or a busy host is far off.
+const WINDOWS_PER_ROUND: usize = 3;
 
 pub async fn run(bench: &Bench) {
     println!("\n| Measurement | Database | Result |\n| --- | --- | --- |");
@@ -66,6 +68,10 @@ impl Growth<'_> {
         }
     }
 
+    fn windows(&self) -> usize {
+        WINDOWS_PER_ROUND * self.bench.options.rounds
+    }
+
     /// Windows of the two alternate, so that both meet the same machine.
     async fn compare(
         &self,
@@ -74,7 +80,7 @@ impl Growth<'_> {
         after: impl AsyncFn() -> Figures,
     ) -> String {
         let mut rounds = [Vec::new(), Vec::new()];
-        for _ in 0..self.bench.options.rounds {
+        for _ in 0..self.windows() {
             rounds[0].push(before().await);
             rounds[1].push(after().await);
         }
@@ -87,10 +93,12 @@ impl Growth<'_> {
         )
     }
 
-    /// A rig with this many entries, and the bytes on disk that each debit took.
+    /// A rig that has this many entries halfway through its windows, and the bytes on disk that each
+    /// debit took.
     async fn with_history(&self, wallets: u64, entries: u64) -> (Rig, i64) {
         let rig = Rig::with_wallets(self.bench, self.kind, wallets).await;
-        let (empty, debits) = (rig.disk_size().await, entries - 3 * wallets);
+        let others = 3 * wallets + WINDOW * self.windows() as u64 / 2;
+        let (empty, debits) = (rig.disk_size().await, entries.saturating_sub(others).max(1));
         drive(1_024, 1, Until::Calls(debits), async |_| {
             rig.debit_any(wallets).await
         })
