@@ -21,29 +21,30 @@ use crate::{
 /// Binds rows, and returns a subquery that turns the arrays back into rows.
 ///
 /// In the select list `unnest` streams, where in `FROM` it would store each column first. It pads
-/// short arrays with NULLs, so the NULLs at the end of a column are not sent.
+/// short arrays with NULLs, so the NULLs at the end of a column are not sent. A single row goes as
+/// plain values, since each `unnest` takes time to set up.
 pub fn unnest(arguments: &mut PgArguments, values: &[Value<'_>], width: usize) -> Result<String> {
-    let mut sql = String::from("(SELECT ");
+    let (mut sql, is_single) = (String::from("(SELECT "), values.len() == width);
     for (index, first) in values.iter().take(width).enumerate() {
         let column = || values[index..].iter().step_by(width);
         let length = column()
             .rposition(|value| !value.is_null())
             .map_or(0, |last| last + 1);
         macro_rules! bind {
-            ($variant:ident($cell:ident) => $bound:expr) => {
-                arguments.add(
-                    column()
-                        .take(length)
-                        .map(|value| {
-                            if let Value::$variant($cell) = value {
-                                $bound
-                            } else {
-                                None
-                            }
-                        })
-                        .bind_iter(),
-                )
-            };
+            ($variant:ident($cell:ident) => $bound:expr) => {{
+                let mut cells = column().take(length).map(|value| {
+                    if let Value::$variant($cell) = value {
+                        $bound
+                    } else {
+                        None
+                    }
+                });
+                if is_single {
+                    arguments.add(cells.next().flatten())
+                } else {
+                    arguments.add(cells.bind_iter())
+                }
+            }};
         }
         match first {
             Value::Int(_) => bind!(Int(number) => *number),
@@ -57,7 +58,7 @@ pub fn unnest(arguments: &mut PgArguments, values: &[Value<'_>], width: usize) -
         let number = digits.format(arguments.len());
         sql.extend([
             if index == 0 { "" } else { ", " },
-            "unnest($",
+            if is_single { "($" } else { "unnest($" },
             number,
             ") AS c",
             number,
