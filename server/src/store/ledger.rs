@@ -144,7 +144,7 @@ impl Session {
         } = filter;
         let from_time = if newest_first { end } else { start };
         let mut from = after.or(from_time.map(|time| EntryCursor(time, Sequence(0))));
-        let (mut marks, mut opened_by) = (Vec::new(), from.filter(|_| !newest_first));
+        let (mut marks, mut look_back_from) = (Vec::new(), from.filter(|_| !newest_first));
         let (mut entries, mut wanted) = (Vec::<Entry>::new(), limit / BLOCK as usize + 2);
         loop {
             let next = self
@@ -152,9 +152,9 @@ impl Session {
                 .await?;
             // The block that the page starts in was opened before it. Asked for earlier, that could
             // miss a block that a commit opens between the two queries.
-            if let start @ Some(_) = opened_by.take() {
+            if let Some(cursor) = look_back_from.take() {
                 marks = self
-                    .marks(customer, filter, start, ("<=", "DESC"), 1)
+                    .marks(customer, filter, Some(cursor), ("<=", "DESC"), 1)
                     .await?;
             }
             from = next.last().copied().filter(|&EntryCursor(time, _)| {

@@ -90,12 +90,6 @@ pub struct Queries {
     rows: usize,
 }
 
-/// `rows` rows of `width` parameters.
-fn placeholders(width: usize, rows: usize) -> String {
-    let row = format!("(?{})", ",?".repeat(width - 1));
-    format!("VALUES {}", vec![row.as_str(); rows].join(","))
-}
-
 /// What a statement does with its rows. It has room for 1, 2, 4 or so on of them, so that few have
 /// to be prepared, and skips the rows of NULLs that fill it up.
 ///
@@ -119,7 +113,8 @@ impl Action {
     }
 
     fn sql(&self, width: usize, rows: usize) -> String {
-        let values = placeholders(width, rows);
+        let row = format!("(?{})", ",?".repeat(width - 1));
+        let values = format!("VALUES {}", vec![row.as_str(); rows].join(","));
         match self {
             Self::Insert { target, ending } if rows == 1 => {
                 format!("INSERT OR FAIL {target} {values} {ending};")
@@ -127,11 +122,16 @@ impl Action {
             Self::Insert { target, ending } => format!(
                 "INSERT OR FAIL {target} SELECT * FROM ({values}) WHERE column1 IS NOT NULL {ending}"
             ),
-            Self::Reseal => format!(
-                "UPDATE OR FAIL customers SET (version, stamp, checksum, clock, due_time, state) = \
-                 (column3, column4, column5, column6, column7, column8) FROM ({values}) \
-                 WHERE tenant = column1 AND customer_id = column2 AND version = column3 - 1 AND stamp = column9;"
-            ),
+            Self::Reseal => {
+                // A row is the key, the columns from the version on, and last the old stamp.
+                let changes = (3..).zip(CUSTOMERS.columns);
+                let changes = changes.map(|(number, name)| format!("{name} = column{number}"));
+                format!(
+                    "UPDATE OR FAIL customers SET {} FROM ({values}) WHERE tenant = column1 \
+                     AND customer_id = column2 AND version = column3 - 1 AND stamp = column{width};",
+                    Vec::from_iter(changes).join(", ")
+                )
+            }
         }
     }
 }
