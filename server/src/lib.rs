@@ -3,10 +3,12 @@
 //!
 //! Calls point one way: `cli`, `grpc` and `workers` → `engine` → `store` → `domain`.
 
+mod access;
 pub mod cli;
 mod clock;
 mod domain;
 mod engine;
 mod grpc;
 mod store;
+mod webhooks;
 mod workers;

@@ -8,11 +8,9 @@ use strum::VariantNames;
 
 use super::database::Database;
 use crate::{
+    access::{ApiKey, Scope, Secret},
     clock,
-    domain::{
-        api_key::{ApiKey, Scope, Secret},
-        ids::{ApiKeyId, CustomerId, IdError, TenantId, TextId, check_id},
-    },
+    domain::ids::{ApiKeyId, CustomerId, IdError, TenantId, TextId, check_id},
     store::Setup,
 };
 

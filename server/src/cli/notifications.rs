@@ -8,9 +8,9 @@ use tokio::sync::Semaphore;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use crate::{
-    domain::address::AddressGuard,
     engine::{Engine, Feed},
     grpc::{self, Notifications},
+    webhooks::AddressGuard,
     workers::{prune, relay, webhooks},
 };
 

@@ -6,12 +6,10 @@
 //! Types that derive `Encode` are stored. Their field numbers are part of the database format: never
 //! reuse one, and make a new field an `Option`.
 
-pub mod address;
 mod adjustment;
 pub mod alert;
 pub mod allowance;
 pub mod amount;
-pub mod api_key;
 pub mod book;
 pub mod catalog;
 pub mod command;
@@ -48,4 +46,3 @@ mod top_up;
 pub mod txn;
 pub mod usage;
 pub mod wallet;
-pub mod webhook;

@@ -14,14 +14,13 @@ use prost::bytes::Bytes;
 use tonic::{Status, body::Body};
 
 use super::{
-    caller::Caller,
     keyring::{self, Keyring},
     layer::{Call, Next, Response, Step},
     parse::{self, Parsed},
 };
 use crate::{
+    access::{Caller, Secret, SecretHash},
     domain::{
-        api_key::{Secret, SecretHash},
         ids::TenantId,
         refusal::{Reason, Refusal},
     },

@@ -8,7 +8,7 @@ use tonic::Request;
 
 use super::{
     Api, Rpc,
-    caller::Caller,
+    caller::WireCaller,
     enums::WireEnum,
     page::page,
     parse::{self, Parsed},
@@ -16,9 +16,9 @@ use super::{
     services::admin_service_server::AdminService,
 };
 use crate::{
+    access::{ApiKey, Caller, Scope, Secret},
     clock,
     domain::{
-        api_key::{ApiKey, Scope, Secret},
         ids::TenantId,
         refusal::{Reason, Refusal, ensure},
         time::Time,

@@ -4,7 +4,7 @@ use tonic::Request;
 
 use super::{
     Api, Printer, Rpc,
-    caller::Caller,
+    caller::WireCaller,
     enums::WireEnum,
     mismatch,
     page::page,
@@ -13,6 +13,7 @@ use super::{
     services::billing_service_server::BillingService,
 };
 use crate::{
+    access::Caller,
     domain::{
         command::{Command, Reply},
         ids::Customer,

@@ -4,7 +4,7 @@ use tonic::Request;
 
 use super::{
     Api, Printer, Rpc,
-    caller::Caller,
+    caller::WireCaller,
     enums::WireEnum,
     list::wallet_filter,
     mismatch,
@@ -14,8 +14,8 @@ use super::{
     services::credit_service_server::CreditService,
 };
 use crate::{
+    access::{Caller, Scope},
     domain::{
-        api_key::Scope,
         command::{Command, Outcome, Query, Reply},
         debit::NewDebit,
         grant::{Grant, GrantState, NewGrant, Source},

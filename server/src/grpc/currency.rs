@@ -4,19 +4,22 @@ use tonic::Request;
 
 use super::{
     Api, Rpc,
-    caller::Caller,
+    caller::WireCaller,
     mask,
     page::page,
     parse::{self, Parsed},
     pb, policy, print, reply,
     services::currency_service_server::CurrencyService,
 };
-use crate::domain::{
-    amount::Precision,
-    catalog::{Catalog, Currency, Definition},
-    ids::CurrencyKey,
-    refusal::{Reason, Refusal, ensure},
-    time::Time,
+use crate::{
+    access::Caller,
+    domain::{
+        amount::Precision,
+        catalog::{Catalog, Currency, Definition},
+        ids::CurrencyKey,
+        refusal::{Reason, Refusal, ensure},
+        time::Time,
+    },
 };
 
 fn parse(message: pb::Currency, created: Time) -> Parsed<Currency> {

@@ -1,18 +1,20 @@
 //! Enums that have the same variants on the wire and in the domain.
 
 use super::pb;
-use crate::domain::{
-    api_key::Scope,
-    grant::{GrantState, Source},
-    hold::HoldState,
-    ledger::{Account, EntryType},
-    meter::{Aggregation, Operator},
-    plan::{Proration, Recipient},
-    policy::{BurnOrder, OverageBehavior},
-    refusal::Refusal,
-    subscription::SubscriptionState,
-    time::IntervalUnit,
-    webhook::DeliveryState,
+use crate::{
+    access::Scope,
+    domain::{
+        grant::{GrantState, Source},
+        hold::HoldState,
+        ledger::{Account, EntryType},
+        meter::{Aggregation, Operator},
+        plan::{Proration, Recipient},
+        policy::{BurnOrder, OverageBehavior},
+        refusal::Refusal,
+        subscription::SubscriptionState,
+        time::IntervalUnit,
+    },
+    webhooks::DeliveryState,
 };
 
 pub(super) trait WireEnum: Sized {

@@ -9,10 +9,8 @@ use std::{
 use tokio::sync::Semaphore;
 
 use crate::{
-    domain::{
-        api_key::{ApiKey, SecretHash},
-        refusal::{Reason, Refusal},
-    },
+    access::{ApiKey, SecretHash},
+    domain::refusal::{Reason, Refusal},
     store::Store,
 };
 

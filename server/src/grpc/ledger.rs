@@ -5,7 +5,7 @@ use tonic::Request;
 
 use super::{
     Api, Printer, Rpc,
-    caller::Caller,
+    caller::WireCaller,
     enums::WireEnum,
     list::wallet_filter,
     page::page,
@@ -14,6 +14,7 @@ use super::{
     services::ledger_service_server::LedgerService,
 };
 use crate::{
+    access::Caller,
     domain::{
         catalog::Catalog,
         ledger::EntryType,

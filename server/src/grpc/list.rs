@@ -4,11 +4,11 @@ use prost::Message;
 
 use super::{
     Api, Printer,
-    caller::Caller,
     page::Page,
     parse::{self, Parsed},
 };
 use crate::{
+    access::Caller,
     domain::ids::{Customer, CustomerId},
     engine::View,
     store::{Listed, RecordFilter},

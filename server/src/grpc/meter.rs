@@ -4,7 +4,7 @@ use tonic::Request;
 
 use super::{
     Api, Rpc,
-    caller::Caller,
+    caller::WireCaller,
     enums::WireEnum,
     mask,
     page::page,
@@ -12,13 +12,16 @@ use super::{
     pb, price, print, reply,
     services::meter_service_server::MeterService,
 };
-use crate::domain::{
-    amount::Amount,
-    catalog::{Catalog, Definition},
-    ids::MeterKey,
-    meter::{Aggregation, Filter, Meter, Operator},
-    refusal::{Reason, Refusal, ensure},
-    time::Time,
+use crate::{
+    access::Caller,
+    domain::{
+        amount::Amount,
+        catalog::{Catalog, Definition},
+        ids::MeterKey,
+        meter::{Aggregation, Filter, Meter, Operator},
+        refusal::{Reason, Refusal, ensure},
+        time::Time,
+    },
 };
 
 const MAX_FILTER_DEPTH: u32 = 8;

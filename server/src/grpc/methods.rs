@@ -2,7 +2,7 @@
 
 use std::{collections::HashMap, sync::LazyLock};
 
-use crate::domain::api_key::Scope::{self, Admin, Read, Root, Usage, Write};
+use crate::access::Scope::{self, Admin, Read, Root, Usage, Write};
 
 /// The least scope for each call of each service.
 #[rustfmt::skip]

@@ -4,7 +4,7 @@ use tonic::Request;
 
 use super::{
     Api, Rpc,
-    caller::Caller,
+    caller::WireCaller,
     enums::WireEnum,
     mask,
     page::page,
@@ -12,14 +12,17 @@ use super::{
     pb, policy, price, print, reply,
     services::plan_service_server::PlanService,
 };
-use crate::domain::{
-    amount::Amount,
-    catalog::{Catalog, Definition},
-    ids::{MeterKey, PlanKey},
-    plan::{Benefit, Plan, Proration, Recipient},
-    price::Price,
-    refusal::{Reason, Refusal, ensure},
-    time::{Interval, Time},
+use crate::{
+    access::Caller,
+    domain::{
+        amount::Amount,
+        catalog::{Catalog, Definition},
+        ids::{MeterKey, PlanKey},
+        plan::{Benefit, Plan, Proration, Recipient},
+        price::Price,
+        refusal::{Reason, Refusal, ensure},
+        time::{Interval, Time},
+    },
 };
 
 const MAX_BENEFITS: usize = 50;

@@ -6,7 +6,7 @@ use tonic::Request;
 
 use super::{
     Api, Printer, Rpc,
-    caller::Caller,
+    caller::WireCaller,
     enums::WireEnum,
     mismatch,
     page::page,
@@ -15,6 +15,7 @@ use super::{
     services::subscription_service_server::SubscriptionService,
 };
 use crate::{
+    access::Caller,
     domain::{
         command::{Command, Outcome, Query, Reply},
         ids::{Customer, SeatId, SubscriptionId},

@@ -4,13 +4,14 @@ use std::collections::HashMap;
 
 use super::{
     Api, Printer,
-    caller::Caller,
+    caller::WireCaller,
     mismatch,
     page::page,
     parse::{self, Parsed},
     pb, print,
 };
 use crate::{
+    access::Caller,
     domain::{
         command::{Command, Outcome, Query, Reply},
         ids::{Customer, MAX_ID_BYTES},

@@ -5,7 +5,7 @@ use tonic::Request;
 
 use super::{
     Api, Printer, Rpc,
-    caller::Caller,
+    caller::WireCaller,
     error::wire_reason,
     list::wallet_filter,
     mask,
@@ -15,6 +15,7 @@ use super::{
     services::wallet_service_server::WalletService,
 };
 use crate::{
+    access::Caller,
     domain::{
         command::{Command, Query},
         ids::{Customer, RequestId, TextId},

@@ -5,10 +5,12 @@ use super::{
     session::Select,
     value::{Row, values},
 };
-use crate::domain::{
-    api_key::{ApiKey, SecretHash},
-    ids::{ApiKeyId, CustomerId, TenantId},
-    time::Time,
+use crate::{
+    access::{ApiKey, SecretHash},
+    domain::{
+        ids::{ApiKeyId, CustomerId, TenantId},
+        time::Time,
+    },
 };
 
 const COLUMNS: &str = "id, tenant, name, scope, customer_id, create_time, revoke_time";

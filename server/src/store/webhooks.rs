@@ -6,11 +6,13 @@ use super::{
     session::Select,
     value::{Row, encode, values},
 };
-use crate::domain::{
-    ids::{TenantId, WebhookId},
-    notification::Position,
-    time::Time,
-    webhook::{Delivery, DeliveryState, Webhook},
+use crate::{
+    domain::{
+        ids::{TenantId, WebhookId},
+        notification::Position,
+        time::Time,
+    },
+    webhooks::{Delivery, DeliveryState, Webhook},
 };
 
 /// Deleting more at once would keep SQLite's writer from the debits. The rest are pruned by age.

@@ -10,15 +10,17 @@ use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tonic::Request;
 
-pub use self::message::webhook_body;
 use super::{
-    Api, Rpc, caller::Caller, enums::WireEnum, page::page, parse, pb, reply,
+    Api, Rpc, caller::WireCaller, enums::WireEnum, page::page, parse, pb, reply,
     services::notification_service_server::NotificationService,
 };
 use crate::{
-    domain::{address::AddressGuard, webhook::DeliveryState},
+    access::Caller,
     engine::Feed,
+    webhooks::{AddressGuard, DeliveryState},
 };
+
+pub use self::message::webhook_body;
 
 /// What the service needs besides the engine.
 #[derive(Clone)]

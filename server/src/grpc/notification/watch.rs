@@ -10,13 +10,14 @@ use tonic::{Response, Status};
 
 use super::{Notifications, message};
 use crate::{
+    access::Caller,
     domain::{
         ids::TenantId,
         notification::{Interest, Notification, Position},
         refusal::{Reason, Refusal},
     },
     engine::Feed,
-    grpc::{Printer, Rpc, caller::Caller, page::Tokens, parse::Parsed, pb},
+    grpc::{Printer, Rpc, caller::WireCaller, page::Tokens, parse::Parsed, pb},
 };
 
 const START_TOKEN_HEADER: &str = "creditd-resume-token";

@@ -5,21 +5,21 @@ use prost_types::FieldMask;
 
 use super::{Notifications, message};
 use crate::{
+    access::Caller,
     clock,
     domain::{
         ids::{TenantId, TextId, WebhookId, check_id},
         notification::Position,
         refusal::{Reason, Refusal, ensure},
-        webhook::{Delivery, Disabled, Secret, Webhook},
     },
     grpc::{
-        caller::Caller,
         enums::WireEnum,
         mask,
         parse::{self, Parsed},
         pb, print,
     },
     store::WebhookKey,
+    webhooks::{Delivery, Disabled, Secret, Webhook},
 };
 
 const MAX_WEBHOOKS: usize = 20;

@@ -7,19 +7,24 @@ use std::{collections::BTreeMap, future::ready, sync::Arc, time::Duration};
 
 use chrono::TimeDelta;
 use futures_util::{StreamExt, stream};
-use tokio::time::{Instant, sleep};
+use tokio::{
+    sync::Semaphore,
+    time::{Instant, sleep},
+};
+use tokio_util::sync::CancellationToken;
 
-use super::{Courier, PAUSE_AFTER_FAILURE, STOP_WAIT};
 use crate::{
     clock,
     domain::{
-        ids::Customer,
+        catalog::Catalog,
+        ids::{Customer, TenantId},
         notification::{Interest, Notification, Position},
         refusal::Refusal,
         time::Time,
-        webhook::{Attempt, Delivery, Webhook},
     },
+    engine::Feed,
     store::{self, WebhookKey},
+    webhooks::{AddressGuard, Attempt, Delivery, Poster, Webhook},
 };
 
 const ROUND: usize = 256;
@@ -30,6 +35,28 @@ const PAGES_PER_ROUND: usize = 64;
 const START_WINDOW: Duration = Duration::from_secs(1);
 /// What a lease allows beyond one request's time-out.
 const LEASE_MARGIN: Duration = Duration::from_secs(5);
+pub(super) const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
+/// How long the attempts under way may take once the server is stopping.
+const STOP_WAIT: Duration = Duration::from_secs(2);
+
+/// Makes the body of a request.
+pub type Print = fn(&TenantId, &Arc<Catalog>, &Notification) -> Result<Vec<u8>, Refusal>;
+
+pub struct Settings {
+    pub guard: AddressGuard,
+    pub timeout: Duration,
+    pub first_retry: TimeDelta,
+    pub print: Print,
+}
+
+/// What the rounds share.
+pub(super) struct Courier {
+    pub feed: Feed,
+    pub poster: Poster,
+    pub settings: Settings,
+    pub sessions: Semaphore,
+    pub stopping: CancellationToken,
+}
 
 /// The notifications that a webhook wants after its position, up to and including `end`.
 struct Unread {

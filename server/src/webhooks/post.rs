@@ -10,13 +10,12 @@ use reqwest::{
 };
 use tokio::sync::OnceCell;
 
-use crate::{
-    clock,
-    domain::{
-        address::{AddressGuard, UrlError},
-        webhook::{Attempt, Webhook},
-    },
+use super::{
+    address::{AddressGuard, UrlError},
+    delivery::Attempt,
+    endpoint::Webhook,
 };
+use crate::clock;
 
 const USER_AGENT: &str = concat!("creditd/", env!("CARGO_PKG_VERSION"));
 const MAX_RESPONSE_BYTES: usize = 64 * 1024;

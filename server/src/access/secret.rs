@@ -1,82 +1,12 @@
-//! API keys: what they may do, and their secrets.
+//! A key's secret, and the hash that is stored in its place.
 
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
-use strum::{Display, EnumString, IntoStaticStr, VariantNames};
 
-use super::{
-    ids::{ApiKeyId, CustomerId, TenantId, TextId, digest},
-    refusal::{Refusal, ensure},
-    time::Time,
-};
+use crate::domain::ids::digest;
 
 /// Lets people and secret scanners tell what a leaked string is.
 const SECRET_PREFIX: &str = "creditd_";
 const SECRET_BYTES: usize = 32;
-
-/// What a key may do. Each scope includes those before it.
-#[derive(
-    Clone,
-    Copy,
-    Debug,
-    PartialEq,
-    Eq,
-    PartialOrd,
-    Ord,
-    Display,
-    EnumString,
-    IntoStaticStr,
-    VariantNames,
-)]
-#[strum(serialize_all = "snake_case")]
-pub enum Scope {
-    Read,
-    Usage,
-    Write,
-    Admin,
-    Root,
-}
-
-#[derive(Clone, Debug)]
-pub struct ApiKey {
-    pub id: ApiKeyId,
-    pub tenant: TenantId,
-    pub name: String,
-    pub scope: Scope,
-    /// The only customer that the key may read.
-    pub customer: Option<CustomerId>,
-    pub created: Time,
-    pub revoked: Option<Time>,
-}
-
-impl ApiKey {
-    pub fn new(
-        tenant: TenantId,
-        name: String,
-        scope: Scope,
-        customer: Option<CustomerId>,
-        now: Time,
-    ) -> Result<Self, Refusal> {
-        ensure(
-            customer.is_none() || scope == Scope::Read,
-            "customer_id",
-            "is only for a key with the scope read",
-        )?;
-        Ok(Self {
-            // The time comes first, so that keys are listed oldest first.
-            id: ApiKeyId::trusted(&format!(
-                "key_{:014x}{:08x}",
-                now.micros(),
-                rand::random::<u32>()
-            )),
-            tenant,
-            name,
-            scope,
-            customer,
-            created: now,
-            revoked: None,
-        })
-    }
-}
 
 /// What a caller presents. It has no `Debug` or `Display`, so that it cannot slip into a log.
 pub struct Secret([u8; SECRET_BYTES]);

@@ -1,0 +1,74 @@
+//! Who is calling: the tenant, the scope, and the customers that the caller may see.
+
+use super::{key::ApiKey, scope::Scope};
+use crate::domain::{
+    ids::{Customer, CustomerId, TenantId},
+    refusal::{Reason, Refusal},
+};
+
+#[derive(Clone, Debug)]
+pub struct Caller {
+    pub tenant: TenantId,
+    scope: Scope,
+    only_customer: Option<CustomerId>,
+}
+
+fn denied(message: String) -> Refusal {
+    Refusal::new(Reason::PermissionDenied, message)
+}
+
+impl Caller {
+    pub fn root(named_tenant: Option<TenantId>) -> Self {
+        Self {
+            tenant: named_tenant.unwrap_or_default(),
+            scope: Scope::Root,
+            only_customer: None,
+        }
+    }
+
+    pub fn with_key(key: &ApiKey, named_tenant: Option<TenantId>) -> Result<Self, Refusal> {
+        match named_tenant {
+            _ if key.scope == Scope::Root => Ok(Self::root(named_tenant)),
+            Some(named) if named != key.tenant => {
+                Err(denied(format!("the API key is not for tenant {named:?}")))
+            }
+            _ => Ok(Self {
+                tenant: key.tenant.clone(),
+                scope: key.scope,
+                only_customer: key.customer.clone(),
+            }),
+        }
+    }
+
+    /// Refuses `action` to a caller with less than this scope.
+    pub fn require(&self, scope: Scope, action: &str) -> Result<(), Refusal> {
+        if self.scope >= scope {
+            return Ok(());
+        }
+        Err(denied(format!(
+            "{action} needs the scope {scope}, and the API key has {}",
+            self.scope
+        )))
+    }
+
+    /// The one customer that the caller may see, if it may not see them all.
+    pub fn only_customer(&self) -> Option<&CustomerId> {
+        self.only_customer.as_ref()
+    }
+
+    /// The customer with this id, if the caller may see it.
+    pub fn permit(&self, id: CustomerId) -> Result<Customer, Refusal> {
+        if self.only_customer.as_ref().is_some_and(|only| *only != id) {
+            return Err(denied(format!("the API key is not for customer {id:?}")));
+        }
+        Ok(self.with(id))
+    }
+
+    /// A customer of the tenant whose id came from the database.
+    pub fn with(&self, id: CustomerId) -> Customer {
+        Customer {
+            tenant: self.tenant.clone(),
+            id,
+        }
+    }
+}
