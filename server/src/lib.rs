@@ -9,6 +9,7 @@ mod clock;
 mod domain;
 mod engine;
 mod grpc;
+mod import;
 mod store;
 mod webhooks;
 mod workers;

@@ -1,4 +1,5 @@
-//! The command line: one file per command.
+//! The command line: one file per command. It wires the other parts together, and must never know
+//! SQL or a rule of credits.
 
 mod backup;
 mod database;

@@ -8,9 +8,9 @@ use creditd_client::{DateTime, Decimal, EntryType, Error, ListEntriesRequest, Ut
 
 use super::{
     failure::{Failure, Result},
-    import::time::Dates,
     output,
 };
+use crate::import::Dates;
 
 /// Some or all of a customer's wallets.
 #[derive(Debug, clap::Args)]

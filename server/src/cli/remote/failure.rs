@@ -5,6 +5,7 @@ use std::{fmt::Display, io, process::ExitCode};
 use creditd_client::Error;
 
 use super::terminal;
+use crate::import;
 
 pub type Result<T = (), E = Failure> = std::result::Result<T, E>;
 
@@ -62,6 +63,17 @@ impl From<Error> for Failure {
             _ => Exit::Failed,
         };
         Self::new(exit, error)
+    }
+}
+
+impl From<import::Error> for Failure {
+    fn from(error: import::Error) -> Self {
+        match error {
+            import::Error::Input(message) => Self::bad_input(message),
+            import::Error::Io(error) => error.into(),
+            import::Error::Server(error) => error.into(),
+            import::Error::Unanswered => Self::new(Exit::Failed, error),
+        }
     }
 }
 

@@ -1,4 +1,5 @@
-//! The operator's commands, which call a server through the client crate.
+//! The operator's commands, which call a server through the client crate. They must never know the
+//! database.
 
 mod arguments;
 mod balance;

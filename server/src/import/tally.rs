@@ -2,13 +2,7 @@
 
 use serde::Serialize;
 
-use super::{
-    super::{
-        failure::{Exit, Failure, Result},
-        terminal,
-    },
-    record::Fault,
-};
+use super::record::Fault;
 
 const MOST_FAULTS_SHOWN: usize = 20;
 
@@ -77,17 +71,16 @@ impl Tally {
         self.first_faults.truncate(MOST_FAULTS_SHOWN);
     }
 
-    /// Lists the faults, if there are any, and fails with their number and `consequence`.
-    pub fn insist(&self, exit: Exit, consequence: &str) -> Result {
+    /// The first faults and a sentence that counts them all, if there are any.
+    pub fn faults(&self) -> Option<(&[Fault], String)> {
         if self.faults == 0 {
-            return Ok(());
+            return None;
         }
-        self.first_faults.iter().for_each(terminal::say);
         let mut message = format!("the file has {}", counted(self.faults, "fault"));
         if self.faults > MOST_FAULTS_SHOWN as u64 {
             message += &format!(", of which these are the first {MOST_FAULTS_SHOWN}");
         }
-        Err(Failure::new(exit, message).advise(consequence))
+        Some((&self.first_faults, message))
     }
 
     pub fn sentence(&self, noun: &str) -> String {

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, HashMap, hash_map::Entry};
 
 use ring::digest::{Context, SHA256};
 
-use super::{number::Mark, record::fold};
+use crate::import::{record::fold, values::number::Mark};
 
 type Digest = [u8; 16];
 

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::{
-    super::failure::{Failure, Result},
+    error::{Error, Result},
     record::fold,
 };
 
@@ -61,7 +61,7 @@ impl Schema {
         for (name, field) in renamed {
             let role = schema.role(field);
             if let Role::Unknown | Role::Resembles(_) = role {
-                return Err(Failure::bad_input(format_args!(
+                return Err(Error::input(format_args!(
                     "--column: there is no field {field:?}"
                 )));
             }
@@ -111,10 +111,8 @@ impl Schema {
 
 #[cfg(test)]
 mod tests {
-    use super::{
-        super::{grants::Grants, passes::Kind},
-        *,
-    };
+    use super::*;
+    use crate::import::requests::{grants::Grants, kind::Kind};
 
     #[test]
     fn names_are_matched_loosely_but_never_guessed() {

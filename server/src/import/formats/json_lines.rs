@@ -8,10 +8,8 @@ use serde::{
 };
 use serde_json::value::RawValue;
 
-use super::{
-    record::{Cell, Fault, Place, Record, tidy},
-    text::Lines,
-};
+use super::text::Lines;
+use crate::import::record::{Cell, Fault, Place, Record, tidy};
 
 pub fn read(lines: &mut Lines) -> io::Result<Option<Result<Record, Fault>>> {
     while let Some(text) = lines.read()? {

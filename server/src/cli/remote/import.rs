@@ -1,30 +1,18 @@
 //! `creditd import grants` and `creditd import events`.
-//!
-//! `text` decodes the file, `table` and `json_lines` split it into records, and `row` gives their
-//! cells a meaning by the `schema`. `passes` then reads it three times: to learn how it spells
-//! numbers and dates, to check every row, and to write.
-
-mod convention;
-mod events;
-mod grants;
-mod identity;
-mod json_lines;
-mod number;
-mod passes;
-mod record;
-mod row;
-mod schema;
-mod table;
-mod tally;
-mod text;
-pub mod time;
 
 use std::path::PathBuf;
 
 use chrono_tz::Tz;
 use encoding_rs::Encoding;
 
-use super::{arguments, connection::Connection, failure::Result, output::Output};
+use super::{
+    arguments,
+    connection::Connection,
+    failure::{Exit, Failure, Result},
+    output::Output,
+    terminal,
+};
+use crate::import::{self, Events, Grants, Kind, Mark, Options, Order, Source, Tally};
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
@@ -70,16 +58,16 @@ pub struct Args {
     ignore: Vec<String>,
 
     /// The file's encoding, such as windows-1251 or shift_jis [default: detected]
-    #[arg(long, value_name = "NAME", value_parser = text::encoding)]
+    #[arg(long, value_name = "NAME", value_parser = import::encoding)]
     encoding: Option<&'static Encoding>,
 
     /// What comes before the decimals [default: detected]
     #[arg(long, value_name = "MARK", ignore_case = true)]
-    decimal_mark: Option<number::Mark>,
+    decimal_mark: Option<Mark>,
 
     /// The order of day, month and year in dates such as 03/04/2026 [default: detected]
     #[arg(long, value_name = "ORDER", ignore_case = true)]
-    date_order: Option<time::Order>,
+    date_order: Option<Order>,
 
     /// The IANA time zone of dates and times that state none
     #[arg(long, value_name = "ZONE", default_value = "UTC")]
@@ -95,8 +83,51 @@ pub struct Args {
 impl Command {
     pub async fn run(self) -> Result {
         match self {
-            Self::Grants(args) => passes::run::<grants::Grants>(&args).await,
-            Self::Events(args) => passes::run::<events::Events>(&args).await,
+            Self::Grants(args) => args.run::<Grants>().await,
+            Self::Events(args) => args.run::<Events>().await,
         }
     }
+}
+
+impl Args {
+    async fn run<K: Kind>(&self) -> Result {
+        let source = Source::<K>::open(self.options())?;
+        let mut import = source.learn(self.connection.open().await?).await?;
+
+        let unwritten = "nothing was imported";
+        let checked = import.check().await;
+        let mut tally = checked.map_err(|error| Failure::from(error).advise(unwritten))?;
+        insist(&tally, Exit::BadInput, unwritten)?;
+        if !self.dry_run {
+            let resume = "run the same command again to import the rest, which doubles nothing";
+            let written = import.write().await;
+            tally = written.map_err(|error| Failure::from(error).advise(resume))?;
+        }
+        let printed = self.output.one(&tally, &tally.sentence(K::NOUN));
+        insist(&tally, Exit::Failed, "all other rows were imported")?;
+        printed
+    }
+
+    fn options(&self) -> Options<'_> {
+        Options {
+            file: &self.file,
+            batch: self.batch.as_deref(),
+            renamed: &self.column,
+            ignored: &self.ignore,
+            encoding: self.encoding,
+            decimal_mark: self.decimal_mark,
+            date_order: self.date_order,
+            time_zone: self.time_zone,
+            note: |note| terminal::say(format_args!("note: {note}")),
+        }
+    }
+}
+
+/// Lists the faults, if there are any, and fails with their number and `consequence`.
+fn insist(tally: &Tally, exit: Exit, consequence: &str) -> Result {
+    let Some((first, message)) = tally.faults() else {
+        return Ok(());
+    };
+    first.iter().for_each(terminal::say);
+    Err(Failure::new(exit, message).advise(consequence))
 }

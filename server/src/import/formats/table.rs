@@ -5,11 +5,11 @@
 
 use std::{io, mem};
 
-use super::{
-    super::failure::{Failure, Result},
+use super::text::{LONGEST_ROW, Lines};
+use crate::import::{
+    columns::Schema,
+    error::{Error, Result},
     record::{Cell, Fault, Place, Record, quote, tidy},
-    schema::Schema,
-    text::{LONGEST_ROW, Lines},
 };
 
 const SEPARATORS: [char; 4] = [',', ';', '\t', '|'];
@@ -50,8 +50,8 @@ impl Table {
                 }
             }
         }
-        let (line, missing) = nearest.ok_or_else(|| Failure::bad_input("the file is empty"))?;
-        Err(Failure::bad_input(format_args!(
+        let (line, missing) = nearest.ok_or_else(|| Error::input("the file is empty"))?;
+        Err(Error::input(format_args!(
             "line {line}: the header has no column {}; add it, or pass --column 'YOUR NAME={}'",
             missing.join(" and no column "),
             missing[0],
@@ -185,9 +185,10 @@ impl Splitter {
 
 #[cfg(test)]
 mod tests {
-    use super::{
-        super::{events::Events, passes::Kind, text},
-        *,
+    use super::*;
+    use crate::import::{
+        formats::text,
+        requests::{events::Events, kind::Kind},
     };
 
     /// Each row as `LINE: CELL|CELL`, or its fault.

@@ -9,12 +9,14 @@ use std::{
 use chrono::{DateTime, Utc};
 use rust_decimal::Decimal;
 
-use super::{
-    json_lines,
-    number::{Mark, Number, Numbers},
+use crate::import::{
+    columns::{Role, Schema},
+    formats::json_lines,
     record::{Cell, Fault, Place, Record, fold, quote},
-    schema::{Role, Schema},
-    time::Dates,
+    values::{
+        number::{Mark, Number, Numbers},
+        time::Dates,
+    },
 };
 
 /// Bounds what is remembered of a JSON file whose every line has new keys.

@@ -3,66 +3,35 @@
 use std::{
     collections::{BTreeSet, HashMap, HashSet},
     io,
+    marker::PhantomData,
+    path::Path,
 };
 
-use creditd_client::{Client, Error};
+use chrono_tz::Tz;
+use creditd_client::Client;
+use encoding_rs::Encoding;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::{
-    super::{
-        failure::{Exit, Failure, Result},
-        terminal,
+    columns::Schema,
+    error::{Error, Result},
+    formats::{
+        json_lines,
+        table::Table,
+        text::{Lines, Text},
     },
-    Args,
-    identity::{Identities, Identity},
-    json_lines,
-    number::Numbers,
     record::{Fault, Record},
-    row::{Dialect, Origin, Row},
-    schema::{Layout, Schema},
-    table::Table,
+    requests::{
+        identity::{Identities, Identity},
+        kind::{Kind, Mode, Ready},
+        row::{Dialect, Row},
+    },
     tally::{Outcome, Tally},
-    text::{Lines, Text},
-    time::Dates,
+    values::{
+        number::{Mark, Numbers},
+        time::{Dates, Order},
+    },
 };
-
-/// What a file's rows become.
-pub trait Kind: Sized {
-    type Item;
-
-    const NOUN: &str;
-    const ID_FIELD: &str;
-    /// How many rows are sent together.
-    const CHUNK: usize;
-    const LAYOUT: Layout;
-
-    /// Fetches what is needed to understand the rows.
-    async fn prepare(client: Client) -> Result<Self, Error>;
-
-    /// The item is used only if the row has no faults afterwards.
-    fn read(&self, row: &mut Row) -> Self::Item;
-
-    fn customer_and_id(item: &mut Self::Item) -> (&str, &mut String);
-
-    /// The same bytes however the row was spelled.
-    fn content(item: &Self::Item) -> Vec<u8>;
-
-    /// One outcome per row, in order. An error is about the import as a whole.
-    async fn send(&self, rows: &[Ready<Self::Item>], mode: Mode) -> Result<Vec<Outcome>, Error>;
-}
-
-pub struct Ready<T> {
-    pub item: T,
-    pub origin: Origin,
-    /// Whether its id was derived from its content.
-    pub derived: bool,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Mode {
-    Check,
-    Write,
-}
 
 /// The records of one pass.
 struct Records<'a> {
@@ -114,7 +83,7 @@ fn is_json(mut lines: Lines) -> Result<bool> {
         match start.as_str() {
             "" | "``" | "//" => {}
             "[" | "[{" | "[]" => {
-                return Err(Failure::bad_input(format_args!(
+                return Err(Error::input(format_args!(
                     "line {}: the file is one JSON array; write one object per line, as `jq -c '.[]'` does",
                     lines.number
                 )));
@@ -122,68 +91,115 @@ fn is_json(mut lines: Lines) -> Result<bool> {
             _ => return Ok(start.starts_with('{')),
         }
     }
-    Err(Failure::bad_input("the file is empty"))
+    Err(Error::input("the file is empty"))
 }
 
-struct Import<'a, K> {
-    args: &'a Args,
+/// What the user says about a file. What is left out is detected.
+pub struct Options<'a> {
+    /// `-` for standard input.
+    pub file: &'a Path,
+    /// Makes the rows new even if an earlier import had the same ones.
+    pub batch: Option<&'a str>,
+    /// Columns, each with the field to read it as.
+    pub renamed: &'a [(String, String)],
+    pub ignored: &'a [String],
+    pub encoding: Option<&'static Encoding>,
+    pub decimal_mark: Option<Mark>,
+    pub date_order: Option<Order>,
+    pub time_zone: Tz,
+    /// Tells the user of a guess, or of something left out.
+    pub note: fn(&str),
+}
+
+/// A file that is decoded and has its header, which takes no server to find out.
+pub struct Source<'a, K> {
+    options: Options<'a>,
+    text: Text,
+    dialect: Dialect,
+    kind: PhantomData<K>,
+}
+
+impl<'a, K: Kind> Source<'a, K> {
+    pub fn open(options: Options<'a>) -> Result<Self> {
+        let schema = Schema::new(&K::LAYOUT, options.renamed, options.ignored)?;
+        let text = Text::open(options.file, options.encoding)?;
+        if let Some(note) = &text.note {
+            (options.note)(note);
+        }
+        let table = Records::open(&text, &schema, "reading")?.table;
+        let dialect = Dialect {
+            schema,
+            numbers: Numbers::new(options.decimal_mark),
+            dates: Dates::new(options.date_order, options.time_zone),
+            favours_point: table.is_none_or(|table| table.separator == ','),
+            unknown: BTreeSet::new(),
+            roles: HashMap::new(),
+        };
+        Ok(Self {
+            options,
+            text,
+            dialect,
+            kind: PhantomData,
+        })
+    }
+
+    /// Lets a value far down the file settle how one near the top is read.
+    pub async fn learn(self, client: Client) -> Result<Import<'a, K>> {
+        let Self {
+            options,
+            text,
+            mut dialect,
+            ..
+        } = self;
+        let kind = K::prepare(client).await?;
+        let mut records = Records::open(&text, &dialect.schema, "reading")?;
+        while let Some(record) = records.read()? {
+            if let Ok(record) = record {
+                kind.read(&mut Row::new(&mut dialect, record));
+            }
+        }
+        drop(records);
+        for name in &dialect.unknown {
+            (options.note)(&format!("the column {name} is no field, and is left out"));
+        }
+        let rows = Rows {
+            batch: options.batch,
+            kind,
+            dialect,
+            present: HashSet::new(),
+        };
+        Ok(Import { text, rows })
+    }
+}
+
+/// A file whose spelling is known, ready to be checked and then written.
+pub struct Import<'a, K> {
+    text: Text,
+    rows: Rows<'a, K>,
+}
+
+impl<K: Kind> Import<'_, K> {
+    /// Checks every row, also with the server, and writes nothing.
+    pub async fn check(&mut self) -> Result<Tally> {
+        self.rows.pass(&self.text, Mode::Check).await
+    }
+
+    /// Writes the rows that the check did not find to be imported already.
+    pub async fn write(mut self) -> Result<Tally> {
+        self.rows.pass(&self.text, Mode::Write).await
+    }
+}
+
+/// Turns records into requests, and sends them.
+struct Rows<'a, K> {
+    batch: Option<&'a str>,
     kind: K,
     dialect: Dialect,
     /// The lines that the check found to be imported already.
     present: HashSet<u64>,
 }
 
-pub async fn run<K: Kind>(args: &Args) -> Result {
-    let schema = Schema::new(&K::LAYOUT, &args.column, &args.ignore)?;
-    let text = Text::open(&args.file, args.encoding)?;
-    let table = Records::open(&text, &schema, "reading")?.table;
-    let mut import = Import {
-        args,
-        kind: K::prepare(args.connection.open().await?).await?,
-        dialect: Dialect {
-            schema,
-            numbers: Numbers::new(args.decimal_mark),
-            dates: Dates::new(args.date_order, args.time_zone),
-            favours_point: table.is_none_or(|table| table.separator == ','),
-            unknown: BTreeSet::new(),
-            roles: HashMap::new(),
-        },
-        present: HashSet::new(),
-    };
-    import.learn(&text)?;
-
-    let unwritten = "nothing was imported";
-    let tally = import.pass(&text, Mode::Check).await;
-    let mut tally = tally.map_err(|failure| failure.advise(unwritten))?;
-    tally.insist(Exit::BadInput, unwritten)?;
-    if !args.dry_run {
-        let resume = "run the same command again to import the rest, which doubles nothing";
-        let written = import.pass(&text, Mode::Write).await;
-        tally = written.map_err(|failure| failure.advise(resume))?;
-    }
-    let printed = args.output.one(&tally, &tally.sentence(K::NOUN));
-    tally.insist(Exit::Failed, "all other rows were imported")?;
-    printed
-}
-
-impl<K: Kind> Import<'_, K> {
-    /// Lets a value far down the file settle how one near the top is read.
-    fn learn(&mut self, text: &Text) -> Result {
-        let mut records = Records::open(text, &self.dialect.schema, "reading")?;
-        while let Some(record) = records.read()? {
-            if let Ok(record) = record {
-                self.kind.read(&mut Row::new(&mut self.dialect, record));
-            }
-        }
-        drop(records);
-        for name in &self.dialect.unknown {
-            terminal::say(format_args!(
-                "note: the column {name} is no field, and is left out"
-            ));
-        }
-        Ok(())
-    }
-
+impl<K: Kind> Rows<'_, K> {
     async fn pass(&mut self, text: &Text, mode: Mode) -> Result<Tally> {
         let activity = if mode == Mode::Check {
             "checking"
@@ -191,7 +207,7 @@ impl<K: Kind> Import<'_, K> {
             "writing"
         };
         let mut records = Records::open(text, &self.dialect.schema, activity)?;
-        let mut identities = Identities::new(self.args.batch.as_deref());
+        let mut identities = Identities::new(self.batch);
         let mut tally = Tally::new(mode == Mode::Check);
         let mut chunk = Vec::new();
         while let Some(record) = records.read()? {
@@ -246,10 +262,7 @@ impl<K: Kind> Import<'_, K> {
     ) -> Result {
         let outcomes = self.kind.send(chunk, mode).await?;
         if outcomes.len() != chunk.len() {
-            return Err(Failure::new(
-                Exit::Failed,
-                "the server did not answer for every row",
-            ));
+            return Err(Error::Unanswered);
         }
         for (row, outcome) in chunk.drain(..).zip(outcomes) {
             if let Outcome::Present = outcome {

@@ -11,12 +11,10 @@ use prost::Message;
 
 use super::{
     identity,
-    passes::{Kind, Mode, Ready},
-    record::Cell,
+    kind::{Kind, Mode, Ready},
     row::Row,
-    schema::Layout,
-    tally::Outcome,
 };
+use crate::import::{columns::Layout, record::Cell, tally::Outcome};
 
 pub struct Grants {
     client: Client,

@@ -10,12 +10,10 @@ use prost::Message;
 
 use super::{
     identity::{self, is_boolean},
-    passes::{Kind, Mode, Ready},
-    record::fold,
+    kind::{Kind, Mode, Ready},
     row::Row,
-    schema::Layout,
-    tally::Outcome,
 };
+use crate::import::{columns::Layout, record::fold, tally::Outcome};
 
 pub struct Events {
     client: Client,

@@ -11,10 +11,7 @@ use encoding_rs::{
     WINDOWS_1251, WINDOWS_1252,
 };
 
-use super::super::{
-    failure::{Failure, Result},
-    terminal,
-};
+use crate::import::error::{Error, Result};
 
 /// Far above any row that the server accepts.
 pub const LONGEST_ROW: usize = 1 << 20;
@@ -34,11 +31,13 @@ pub fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
 pub struct Text {
     copy: File,
     pub line_count: u64,
+    /// What the user should know, if the encoding is a guess.
+    pub note: Option<String>,
 }
 
 impl Text {
     pub fn open(path: &Path, chosen: Option<&'static Encoding>) -> Result<Self> {
-        let unreadable = |error| Failure::bad_input(format_args!("{}: {error}", path.display()));
+        let unreadable = |error| Error::input(format_args!("{}: {error}", path.display()));
         let mut input = seekable(path).map_err(unreadable)?;
         let mut start = Vec::new();
         (&input)
@@ -62,13 +61,13 @@ impl Text {
     /// Nothing marks a code page. The commonest one is taken only if all of the text reads well in it.
     fn copy_western(input: &mut File) -> Result<Self> {
         let mut sample = None;
-        let text = Self::copy(input, WINDOWS_1252, |number, line| {
+        let mut text = Self::copy(input, WINDOWS_1252, |number, line| {
             for word in line
                 .split([',', ';', '\t', '"'])
                 .filter(|word| !word.is_ascii())
             {
                 if is_misread_utf8(word) {
-                    return Err(Failure::bad_input(format_args!(
+                    return Err(Error::input(format_args!(
                         "line {number}: the file mixes UTF-8 with another encoding; retype the odd characters, or pass --encoding"
                     )));
                 }
@@ -79,8 +78,8 @@ impl Text {
             }
             Ok(())
         })??;
-        terminal::say(format_args!(
-            "note: the file is not UTF-8 and is read as windows-1252, in which {}; if that is wrong, pass --encoding",
+        text.note = Some(format!(
+            "the file is not UTF-8 and is read as windows-1252, in which {}; if that is wrong, pass --encoding",
             sample.unwrap_or_default()
         ));
         Ok(text)
@@ -119,7 +118,7 @@ impl Text {
             }
             let number = line_count + 1;
             if line.len() > LONGEST_ROW {
-                return Err(Failure::bad_input(format_args!(
+                return Err(Error::input(format_args!(
                     "line {number} is longer than 1 MiB"
                 )));
             }
@@ -138,6 +137,7 @@ impl Text {
                 return Ok(Ok(Self {
                     copy,
                     line_count: line_count + u64::from(!line.is_empty()),
+                    note: None,
                 }));
             }
         }
@@ -172,7 +172,7 @@ struct Malformed {
     character: usize,
 }
 
-impl From<Malformed> for Failure {
+impl From<Malformed> for Error {
     fn from(
         Malformed {
             encoding,
@@ -180,7 +180,7 @@ impl From<Malformed> for Failure {
             character,
         }: Malformed,
     ) -> Self {
-        Self::bad_input(format_args!(
+        Self::input(format_args!(
             "line {line}, character {character}: this is not {} like the text before it; retype it, or pass --encoding",
             encoding.name()
         ))
@@ -212,7 +212,7 @@ fn marked(start: &[u8]) -> Result<Option<&'static Encoding>> {
         [0, 1..=255, 0, 1..=255] => return Ok(Some(UTF_16BE)),
         _ => return Ok(Encoding::for_bom(start).map(|(encoding, _)| encoding)),
     };
-    Err(Failure::bad_input(format_args!(
+    Err(Error::input(format_args!(
         "the file is {what}: save it as CSV in UTF-8"
     )))
 }
@@ -248,7 +248,7 @@ fn looks_western(text: &str) -> bool {
 }
 
 /// Shows a text that was read as windows-1252 in other code pages, for the user to recognise.
-fn unknown_code_page(line: u64, text: &str) -> Failure {
+fn unknown_code_page(line: u64, text: &str) -> Error {
     let (bytes, ..) = WINDOWS_1252.encode(text);
     let reading = |encoding: &'static Encoding| {
         let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes)?;
@@ -267,7 +267,7 @@ fn unknown_code_page(line: u64, text: &str) -> Failure {
         EUC_KR,
     ];
     let readings: Vec<_> = candidates.into_iter().filter_map(reading).collect();
-    Failure::bad_input(format_args!(
+    Error::input(format_args!(
         "line {line}: the file is not UTF-8, and its code page is unclear; pass --encoding, such as {}",
         readings.join(" or ")
     ))
@@ -284,7 +284,7 @@ pub mod tests {
     }
 
     fn decode(bytes: &[u8], encoding: Option<&'static Encoding>) -> Result<String, String> {
-        let text = open(bytes, encoding).map_err(|failure| failure.message)?;
+        let text = open(bytes, encoding).map_err(|error| error.to_string())?;
         Ok(io::read_to_string(text.lines().unwrap().reader).unwrap())
     }
 

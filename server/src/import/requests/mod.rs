@@ -1,0 +1,8 @@
+//! Records to requests: a row's typed values, its id, and the call that sends it. It must never
+//! know the order of the passes.
+
+pub mod events;
+pub mod grants;
+pub mod identity;
+pub mod kind;
+pub mod row;
