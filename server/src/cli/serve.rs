@@ -16,13 +16,7 @@ use super::database::Database;
 use crate::{
     domain::usage::EventWindow,
     engine::{self, Engine},
-    grpc::{
-        Api,
-        access::Access,
-        admission::Admission,
-        health::Health,
-        layer::{Front, StepLayer},
-    },
+    grpc::{Access, Admission, Api, Front, Health, StepLayer},
     store::{Setup, Store},
     workers,
 };

@@ -1,0 +1,403 @@
+//! `CreditService`.
+
+use creditd_client::proto as pb;
+use tonic::Request;
+
+use super::{
+    api::{Api, Rpc, mismatch, reply},
+    generated::credit_service_server::CreditService,
+    list::wallet_filter,
+};
+use crate::{
+    access::{Caller, Scope},
+    domain::{
+        command::{Command, Outcome, Query, Reply},
+        debit::NewDebit,
+        grant::{Grant, GrantState, NewGrant, Source},
+        hold::{Hold, HoldState, NewHold},
+        ids::{Customer, GrantId, HoldId},
+        refund::RefundTarget,
+        refusal::{Reason, Refusal, ensure},
+    },
+    engine::Task,
+    grpc::convert::{
+        caller::WireCaller,
+        enums::WireEnum,
+        page::page,
+        parse::{self, Parsed},
+        printer::Printer,
+    },
+    store::RecordFilter,
+};
+
+const MAX_METERS: usize = 100;
+const HOUR_MICROS: i64 = 3_600_000_000;
+
+fn grant_id(customer: &Customer, text: &str) -> Parsed<GrantId> {
+    parse::own_id(customer, "grant_id", text, Reason::GrantNotFound)
+}
+
+fn hold_id(customer: &Customer, text: &str) -> Parsed<HoldId> {
+    parse::own_id(customer, "hold_id", text, Reason::HoldNotFound)
+}
+
+fn grant_of(outcome: &Outcome) -> Parsed<&Grant> {
+    if let Reply::Grants(grants) = &outcome.reply {
+        grants.first()
+    } else {
+        None
+    }
+    .ok_or_else(mismatch)
+}
+
+/// The hold of a reply, and its wallet. A release can also change that of the seat's next holder.
+fn hold_and_wallet(
+    (outcome, print): &(Outcome, Printer),
+) -> Parsed<(Option<pb::Hold>, Option<pb::Wallet>)> {
+    let Reply::Hold(hold) = &outcome.reply else {
+        return Err(mismatch());
+    };
+    let wallet = outcome
+        .wallets
+        .iter()
+        .find(|view| hold.as_ref().is_some_and(|hold| hold.wallet == view.key));
+    Ok((
+        hold.as_ref().map(|hold| print.hold(hold)),
+        wallet.map(|view| print.wallet(view)),
+    ))
+}
+
+#[tonic::async_trait]
+impl CreditService for Api {
+    async fn grant_credits(
+        &self,
+        request: Request<pb::GrantCreditsRequest>,
+    ) -> Rpc<pb::GrantCreditsResponse> {
+        let (caller, request) = Caller::of(request)?;
+        let customer = caller.customer(&request.customer_id)?;
+        let mut new = NewGrant {
+            wallet: parse::wallet(&request.currency, &request.seat_id)?,
+            amount: parse::positive("amount", &request.amount)?,
+            source: Source::parse("source", request.source)?.unwrap_or(Source::Manual),
+            priority: request.priority,
+            start: parse::time("start_time", request.start_time)?,
+            expire: parse::time("expire_time", request.expire_time)?,
+            on_payment: request.on_payment,
+            invoice: parse::optional_id("invoice_id", &request.invoice_id)?,
+            cost: parse::nested("cost", request.cost, parse::money)?,
+            record_payment: request.record_payment,
+            meters: parse::strings("meters", &request.meters, MAX_METERS, parse::id)?,
+            note: parse::note(request.description, request.reference, request.metadata)?,
+        };
+        ensure(
+            new.priority.is_none_or(|priority| priority >= 0),
+            "priority",
+            "must not be negative",
+        )?;
+        ensure(
+            new.start
+                .zip(new.expire)
+                .is_none_or(|(start, expire)| start < expire),
+            "expire_time",
+            "must be after start_time",
+        )?;
+        ensure(
+            new.invoice.is_some() || !new.on_payment,
+            "invoice_id",
+            "is required with on_payment",
+        )?;
+        ensure(
+            new.cost.is_none() || !new.record_payment,
+            "cost",
+            "cannot be set with record_payment",
+        )?;
+        new.meters.sort_unstable();
+        new.meters.dedup();
+        let (outcome, print) = self
+            .run_or_rehearse(
+                customer,
+                Command::Grant(Box::new(new)),
+                &request.request_id,
+                request.validate_only,
+            )
+            .await?;
+        let mut grant = print.grant(grant_of(&outcome)?);
+        if request.validate_only {
+            // The number is free, and the next real grant or hold takes it.
+            grant.id.clear();
+        }
+        reply(pb::GrantCreditsResponse {
+            grant: Some(grant),
+            wallet: print.only_wallet(&outcome.wallets),
+        })
+    }
+
+    async fn adjust_grant(
+        &self,
+        request: Request<pb::AdjustGrantRequest>,
+    ) -> Rpc<pb::AdjustGrantResponse> {
+        let (caller, request) = Caller::of(request)?;
+        let customer = caller.customer(&request.customer_id)?;
+        let (amount, note) = (
+            parse::amount("amount", &request.amount)?,
+            parse::note(request.description, request.reference, request.metadata)?,
+        );
+        let command = Command::AdjustGrant(grant_id(&customer, &request.grant_id)?, amount, note);
+        let (outcome, print) = self.run(customer, command, &request.request_id).await?;
+        reply(pb::AdjustGrantResponse {
+            grant: Some(print.grant(grant_of(&outcome)?)),
+            wallet: print.only_wallet(&outcome.wallets),
+        })
+    }
+
+    async fn void_grant(
+        &self,
+        request: Request<pb::VoidGrantRequest>,
+    ) -> Rpc<pb::VoidGrantResponse> {
+        let (caller, request) = Caller::of(request)?;
+        let customer = caller.customer(&request.customer_id)?;
+        let note = parse::note(request.description, request.reference, request.metadata)?;
+        let command = Command::VoidGrant(grant_id(&customer, &request.grant_id)?, note);
+        let (outcome, print) = self.run(customer, command, &request.request_id).await?;
+        reply(pb::VoidGrantResponse {
+            grant: Some(print.grant(grant_of(&outcome)?)),
+            wallet: print.only_wallet(&outcome.wallets),
+        })
+    }
+
+    async fn list_grants(
+        &self,
+        request: Request<pb::ListGrantsRequest>,
+    ) -> Rpc<pb::ListGrantsResponse> {
+        let (caller, mut request) = Caller::of(request)?;
+        let (page, customer) = (
+            page!("ListGrants", caller, request)?,
+            caller.customer(&request.customer_id)?,
+        );
+        let status = GrantState::parse("state", request.state)?.map(Into::into);
+        let filter = RecordFilter {
+            status,
+            ..wallet_filter(Some(customer.clone()), &request.currency, request.seat_id)?
+        };
+        let print = Printer::new(
+            customer.clone(),
+            self.list_view(&caller, &filter).await?.catalog,
+        );
+        let filed = self
+            .engine
+            .store()
+            .reader()
+            .await?
+            .records::<Grant>(&caller.tenant, &filter, page.after.as_ref(), page.limit())
+            .await?;
+        // A live grant's current figures are in its wallet.
+        let queries = filed
+            .iter()
+            .map(|(_, grant)| Command::Query(Query::Grant(grant.id)))
+            .collect();
+        let outcomes = self
+            .engine
+            .run_task(Task::new(customer, queries))
+            .await?
+            .outcomes;
+        let grants = filed
+            .into_iter()
+            .zip(outcomes)
+            .map(|((id, filed), outcome)| {
+                Ok(((id, filed.id.0), print.grant(grant_of(&outcome?)?)))
+            });
+        let (grants, next_page_token) = page.fill(grants.collect::<Parsed<Vec<_>>>()?);
+        reply(pb::ListGrantsResponse {
+            grants,
+            next_page_token,
+        })
+    }
+
+    async fn debit(&self, request: Request<pb::DebitRequest>) -> Rpc<pb::DebitResponse> {
+        let (caller, request) = Caller::of(request)?;
+        if request.manual {
+            caller.require(Scope::Write, "a manual debit")?;
+        }
+        let customer = caller.customer(&request.customer_id)?;
+        let new = NewDebit {
+            wallet: parse::wallet(&request.currency, &request.seat_id)?,
+            amount: parse::positive("amount", &request.amount)?,
+            allow_partial: request.allow_partial,
+            manual: request.manual,
+            note: parse::note(request.description, request.reference, request.metadata)?,
+        };
+        let (currency, amount) = (new.wallet.currency.clone(), new.amount);
+        let (outcome, print) = self
+            .run_or_rehearse(
+                customer,
+                Command::Debit(new),
+                &request.request_id,
+                request.validate_only,
+            )
+            .await?;
+        let Reply::Debit { id, charged } = outcome.reply else {
+            return Err(mismatch().into());
+        };
+        let credits = print.credits(&currency);
+        reply(pb::DebitResponse {
+            debit_id: print.optional_id(id.filter(|_| !request.validate_only)),
+            charged: credits(charged),
+            uncovered: credits(amount - charged),
+            wallet: print.only_wallet(&outcome.wallets),
+        })
+    }
+
+    async fn refund(&self, request: Request<pb::RefundRequest>) -> Rpc<pb::RefundResponse> {
+        let (caller, request) = Caller::of(request)?;
+        let customer = caller.customer(&request.customer_id)?;
+        let amount = parse::maybe(parse::positive, "amount", &request.amount)?;
+        let note = parse::note(request.description, request.reference, request.metadata)?;
+        let target = match (
+            request.debit_id.as_str(),
+            parse::optional_id("event_id", &request.event_id)?,
+        ) {
+            ("", Some(_)) if amount.is_some() => {
+                Err(Refusal::invalid("amount", "can be set only with debit_id"))
+            }
+            ("", Some(event)) => Ok(RefundTarget::Event(event)),
+            ("", None) | (_, Some(_)) => Err(Refusal::invalid(
+                "debit_id",
+                "or event_id must be set, and not both",
+            )),
+            (debit, None) => parse::own_id(&customer, "debit_id", debit, Reason::DebitNotFound)
+                .map(|id| RefundTarget::Debit(id, amount)),
+        }?;
+        let (outcome, print) = self
+            .run(
+                customer,
+                Command::Refund {
+                    target,
+                    reissue: request.reissue,
+                    note,
+                },
+                &request.request_id,
+            )
+            .await?;
+        let Reply::Refunds(refunds) = outcome.reply else {
+            return Err(mismatch().into());
+        };
+        let refunds = refunds.into_iter().map(|refund| {
+            let credits = print.credits(&refund.currency);
+            pb::RefundResult {
+                currency: refund.currency.to_string(),
+                refunded: credits(refund.refunded),
+                lapsed: credits(refund.lapsed),
+            }
+        });
+        reply(pb::RefundResponse {
+            refunds: refunds.collect(),
+            wallets: print.wallets(&outcome.wallets),
+        })
+    }
+
+    async fn create_hold(
+        &self,
+        request: Request<pb::CreateHoldRequest>,
+    ) -> Rpc<pb::CreateHoldResponse> {
+        let (caller, request) = Caller::of(request)?;
+        let customer = caller.customer(&request.customer_id)?;
+        let ttl = request
+            .ttl
+            .map(|ttl| parse::duration("ttl", ttl))
+            .transpose()?;
+        ensure(ttl != Some(0), "ttl", "must be above zero")?;
+        ensure(
+            ttl.is_none() || !request.keep_until_resolved,
+            "ttl",
+            "cannot be set with keep_until_resolved",
+        )?;
+        let new = NewHold {
+            wallet: parse::wallet(&request.currency, &request.seat_id)?,
+            amount: parse::positive("amount", &request.amount)?,
+            ttl: (!request.keep_until_resolved).then_some(ttl.unwrap_or(HOUR_MICROS)),
+            allow_partial: request.allow_partial,
+            invoice: parse::optional_id("invoice_id", &request.invoice_id)?,
+            note: parse::note(request.description, request.reference, request.metadata)?,
+        };
+        let (currency, amount) = (new.wallet.currency.clone(), new.amount);
+        let answer @ (outcome, print) = &self
+            .run(customer, Command::CreateHold(new), &request.request_id)
+            .await?;
+        let uncovered = if let Reply::Hold(Some(hold)) = &outcome.reply {
+            amount - hold.amount
+        } else {
+            amount
+        };
+        let (hold, wallet) = hold_and_wallet(answer)?;
+        reply(pb::CreateHoldResponse {
+            hold,
+            uncovered: print.credits(&currency)(uncovered),
+            wallet,
+        })
+    }
+
+    async fn capture_hold(
+        &self,
+        request: Request<pb::CaptureHoldRequest>,
+    ) -> Rpc<pb::CaptureHoldResponse> {
+        let (caller, request) = Caller::of(request)?;
+        let customer = caller.customer(&request.customer_id)?;
+        let amount = parse::maybe(parse::amount, "amount", &request.amount)?;
+        let note = parse::note(request.description, request.reference, request.metadata)?;
+        let command = Command::CaptureHold(hold_id(&customer, &request.hold_id)?, amount, note);
+        let (hold, wallet) =
+            hold_and_wallet(&self.run(customer, command, &request.request_id).await?)?;
+        reply(pb::CaptureHoldResponse {
+            debit_id: hold
+                .as_ref()
+                .map(|hold| hold.debit_id.clone())
+                .unwrap_or_default(),
+            hold,
+            wallet,
+        })
+    }
+
+    async fn release_hold(
+        &self,
+        request: Request<pb::ReleaseHoldRequest>,
+    ) -> Rpc<pb::ReleaseHoldResponse> {
+        let (caller, request) = Caller::of(request)?;
+        let customer = caller.customer(&request.customer_id)?;
+        let command = Command::ReleaseHold(hold_id(&customer, &request.hold_id)?);
+        let (hold, wallet) =
+            hold_and_wallet(&self.run(customer, command, &request.request_id).await?)?;
+        reply(pb::ReleaseHoldResponse { hold, wallet })
+    }
+
+    async fn get_hold(&self, request: Request<pb::GetHoldRequest>) -> Rpc<pb::GetHoldResponse> {
+        let (caller, request) = Caller::of(request)?;
+        let customer = caller.customer(&request.customer_id)?;
+        let query = Command::Query(Query::Hold(hold_id(&customer, &request.hold_id)?));
+        reply(pb::GetHoldResponse {
+            hold: hold_and_wallet(&self.run(customer, query, "").await?)?.0,
+        })
+    }
+
+    async fn list_holds(
+        &self,
+        request: Request<pb::ListHoldsRequest>,
+    ) -> Rpc<pb::ListHoldsResponse> {
+        let (caller, mut request) = Caller::of(request)?;
+        let (page, customer) = (
+            page!("ListHolds", caller, request)?,
+            caller.customer(&request.customer_id)?,
+        );
+        let status = HoldState::parse("state", request.state)?.map(Into::into);
+        let filter = RecordFilter {
+            status,
+            ..wallet_filter(Some(customer), &request.currency, request.seat_id)?
+        };
+        let (holds, next_page_token) = self
+            .list::<Hold, _>(&caller, &filter, page, Printer::hold)
+            .await?;
+        reply(pb::ListHoldsResponse {
+            holds,
+            next_page_token,
+        })
+    }
+}

@@ -1,0 +1,3 @@
+//! The traits and servers that tonic generates from the protos.
+
+tonic::include_proto!("creditd.v1");

@@ -1,0 +1,224 @@
+//! `WalletService`.
+
+use creditd_client::proto as pb;
+use tonic::Request;
+
+use super::{
+    api::{Api, Rpc, mismatch, reply},
+    generated::wallet_service_server::WalletService,
+    list::wallet_filter,
+};
+use crate::{
+    access::Caller,
+    domain::{
+        command::{Command, Query},
+        ids::{Customer, RequestId, TextId},
+        policy::Policy,
+        refusal::{Reason, Refusal},
+        wallet::NewWallet,
+    },
+    engine::{Answer, Task},
+    grpc::convert::{
+        caller::WireCaller,
+        error::wire_reason,
+        page::page,
+        parse::{self, Parsed},
+        policy::{self, sections},
+        printer::Printer,
+    },
+};
+
+const MAX_BATCH: usize = 1_000;
+
+fn creation(caller: &Caller, request: pb::CreateWalletRequest) -> Parsed<Task> {
+    let customer = caller.customer(&request.customer_id)?;
+    let new = NewWallet {
+        key: parse::wallet(&request.currency, &request.seat_id)?,
+        policy: parse::nested("policy", request.policy, policy::parse)?
+            .filter(|policy| *policy != Policy::default())
+            .map(Box::new),
+        initial_amount: parse::maybe(parse::amount, "initial_amount", &request.initial_amount)?
+            .unwrap_or_default(),
+        record_payment: request.record_payment,
+    };
+    Ok(Task {
+        request_id: parse::optional_id("request_id", &request.request_id)?,
+        ..Task::new(customer, vec![Command::CreateWallet(new)])
+    })
+}
+
+/// The wallet that a task of one command was answered with.
+fn answered_wallet(customer: Customer, answer: Parsed<Answer>) -> Parsed<pb::Wallet> {
+    let mut answer = answer?;
+    let outcome = answer.outcomes.pop().ok_or_else(mismatch)??;
+    Printer::new(customer, answer.view.catalog)
+        .only_wallet(&outcome.wallets)
+        .ok_or_else(mismatch)
+}
+
+#[tonic::async_trait]
+impl WalletService for Api {
+    async fn create_wallet(
+        &self,
+        request: Request<pb::CreateWalletRequest>,
+    ) -> Rpc<pb::CreateWalletResponse> {
+        let (caller, request) = Caller::of(request)?;
+        let task = creation(&caller, request)?;
+        let customer = task.customer.clone();
+        let (outcome, view) = self.engine.run(task).await?;
+        reply(pb::CreateWalletResponse {
+            wallet: Printer::new(customer, view.catalog).only_wallet(&outcome.wallets),
+        })
+    }
+
+    async fn batch_create_wallets(
+        &self,
+        request: Request<pb::BatchCreateWalletsRequest>,
+    ) -> Rpc<pb::BatchCreateWalletsResponse> {
+        let (caller, request) = Caller::of(request)?;
+        let batch_id: Option<RequestId> = parse::optional_id("request_id", &request.request_id)?;
+        let mut tasks = parse::messages("requests", request.requests, MAX_BATCH, |item| {
+            creation(&caller, item)
+        })?;
+        let catalog = self.engine.view(&caller.tenant).await?.catalog;
+        for (index, task) in tasks.iter_mut().enumerate() {
+            // The separator is a control character, so this is no id that a caller could send.
+            task.request_id = task.request_id.take().or_else(|| {
+                batch_id
+                    .as_ref()
+                    .map(|id| RequestId::trusted(&format!("{id}\u{1}{index}")))
+            });
+            if let [Command::CreateWallet(new)] = &task.commands[..]
+                && let Ok(currency) = catalog.currency(&new.key.currency)
+            {
+                new.check(currency)
+                    .map_err(|refusal| refusal.within(format_args!("requests[{index}]")))?;
+            }
+        }
+        let customers: Vec<_> = tasks.iter().map(|task| task.customer.clone()).collect();
+        let mut response = pb::BatchCreateWalletsResponse::default();
+        for ((index, customer), answer) in
+            (0..).zip(customers).zip(self.engine.run_all(tasks).await?)
+        {
+            match answered_wallet(customer, answer) {
+                Ok(wallet) => response.wallets.push(wallet),
+                Err(
+                    refusal @ Refusal {
+                        reason: Reason::Unavailable,
+                        ..
+                    },
+                ) => return Err(refusal.into()),
+                Err(refusal) => response.failures.push(pb::WalletFailure {
+                    index,
+                    reason: wire_reason(refusal.reason).into(),
+                    message: refusal.message,
+                }),
+            }
+        }
+        reply(response)
+    }
+
+    async fn get_wallet(
+        &self,
+        request: Request<pb::GetWalletRequest>,
+    ) -> Rpc<pb::GetWalletResponse> {
+        let (caller, request) = Caller::of(request)?;
+        let customer = caller.customer(&request.customer_id)?;
+        let (outcome, print) = self
+            .run(
+                customer,
+                Command::Query(Query::Wallet(parse::wallet(
+                    &request.currency,
+                    &request.seat_id,
+                )?)),
+                "",
+            )
+            .await?;
+        reply(pb::GetWalletResponse {
+            wallet: print.only_wallet(&outcome.wallets),
+        })
+    }
+
+    async fn list_wallets(
+        &self,
+        request: Request<pb::ListWalletsRequest>,
+    ) -> Rpc<pb::ListWalletsResponse> {
+        let (caller, mut request) = Caller::of(request)?;
+        let page = page!("ListWallets", caller, request)?;
+        let filter = wallet_filter(
+            caller.customer_filter(&request.customer_id)?,
+            &request.currency,
+            request.seat_id,
+        )?;
+        self.list_view(&caller, &filter).await?;
+        let keys = self
+            .engine
+            .store()
+            .reader()
+            .await?
+            .wallet_keys(&caller.tenant, &filter, page.after.as_ref(), page.limit())
+            .await?;
+        let tasks = keys
+            .iter()
+            .cloned()
+            .map(|(id, key)| Task::new(caller.with(id), vec![Command::Query(Query::Wallet(key))]));
+        let answers = self.engine.run_all(tasks.collect()).await?;
+        let wallets = keys
+            .into_iter()
+            .zip(answers)
+            .map(|(key, answer)| Ok((key.clone(), answered_wallet(caller.with(key.0), answer)?)));
+        let (wallets, next_page_token) = page.fill(wallets.collect::<Parsed<Vec<_>>>()?);
+        reply(pb::ListWalletsResponse {
+            wallets,
+            next_page_token,
+        })
+    }
+
+    async fn update_wallet(
+        &self,
+        request: Request<pb::UpdateWalletRequest>,
+    ) -> Rpc<pb::UpdateWalletResponse> {
+        let (caller, request) = Caller::of(request)?;
+        let (customer, key, policy) = parse::required("wallet", request.wallet, |wallet| {
+            let (customer, key) = (
+                caller.customer(&wallet.customer_id)?,
+                parse::wallet(&wallet.currency, &wallet.seat_id)?,
+            );
+            Ok((
+                customer,
+                key,
+                parse::nested("policy", wallet.policy, policy::parse)?.unwrap_or_default(),
+            ))
+        })?;
+        let sections = sections(&request.update_mask.unwrap_or_default().paths, &policy)?;
+        let policy = Box::new(policy.only(&sections));
+        let (outcome, print) = self
+            .run(
+                customer,
+                Command::UpdateWallet(key, sections, policy),
+                &request.request_id,
+            )
+            .await?;
+        reply(pb::UpdateWalletResponse {
+            wallet: print.only_wallet(&outcome.wallets),
+        })
+    }
+
+    async fn deactivate_wallet(
+        &self,
+        request: Request<pb::DeactivateWalletRequest>,
+    ) -> Rpc<pb::DeactivateWalletResponse> {
+        let (caller, request) = Caller::of(request)?;
+        let customer = caller.customer(&request.customer_id)?;
+        let (outcome, print) = self
+            .run(
+                customer,
+                Command::DeactivateWallet(parse::wallet(&request.currency, &request.seat_id)?),
+                &request.request_id,
+            )
+            .await?;
+        reply(pb::DeactivateWalletResponse {
+            wallet: print.only_wallet(&outcome.wallets),
+        })
+    }
+}
