@@ -2,6 +2,8 @@
 
 use std::fmt::Display;
 
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     /// Another transaction got in the way, and nothing was written. Try again at once.
@@ -16,7 +18,7 @@ pub enum Error {
 }
 
 impl Error {
-    pub(super) fn corrupt(what: &str, cause: impl Display) -> Self {
+    pub(in crate::store) fn corrupt(what: &str, cause: impl Display) -> Self {
         Self::Broken(format!("a stored {what} is corrupt: {cause}"))
     }
 }

@@ -1,0 +1,129 @@
+//! Tenants and their catalogues.
+
+use crate::{
+    domain::{
+        catalog::{Catalog, Definition, Revision},
+        ids::TenantId,
+        time::Time,
+    },
+    store::{
+        connection::{
+            select::Select,
+            session::Session,
+            value::{Row, encode, values},
+        },
+        error::Result,
+        tables::tenant::{Tenant, read},
+    },
+};
+
+fn first_tenant(rows: &[Row]) -> Result<Option<Tenant>> {
+    rows.first().map(read).transpose()
+}
+
+impl Session {
+    /// Returns `false` if the id is taken.
+    pub async fn create_tenant(
+        &mut self,
+        id: &TenantId,
+        test_time: Option<Time>,
+        now: Time,
+    ) -> Result<bool> {
+        let sql = "INSERT INTO tenants (id, revision, test_time, create_time) VALUES ($1, 0, $2, $3) ON CONFLICT DO NOTHING";
+        Ok(self
+            .execute(sql, values![id.as_str(), test_time, now])
+            .await?
+            == 1)
+    }
+
+    pub async fn tenant(&mut self, id: &TenantId) -> Result<Option<Tenant>> {
+        first_tenant(
+            &self
+                .fetch(
+                    "SELECT revision, test_time FROM tenants WHERE id = $1",
+                    values![id.as_str()],
+                )
+                .await?,
+        )
+    }
+
+    /// Reads a tenant, and keeps others from changing it until this transaction ends.
+    pub async fn lock_tenant(&mut self, id: &TenantId) -> Result<Option<Tenant>> {
+        first_tenant(&self.fetch("UPDATE tenants SET revision = revision WHERE id = $1 RETURNING revision, test_time", values![id.as_str()]).await?)
+    }
+
+    /// Returns when the tenant was created.
+    pub async fn set_clock(&mut self, id: &TenantId, time: Time) -> Result<Option<Time>> {
+        let rows = self
+            .fetch(
+                "UPDATE tenants SET test_time = $2 WHERE id = $1 RETURNING create_time",
+                values![id.as_str(), time],
+            )
+            .await?;
+        rows.first().map(|row| row.time(0)).transpose()
+    }
+
+    /// Each tenant with when it was created.
+    pub async fn tenants(
+        &mut self,
+        after: Option<&TenantId>,
+        limit: usize,
+    ) -> Result<Vec<(TenantId, Tenant, Time)>> {
+        let select = Select::new("revision, test_time, id, create_time", "tenants")
+            .and_some("id > ?", after.map(TenantId::as_str));
+        select
+            .fetch(self, "id", limit)
+            .await?
+            .iter()
+            .map(|row| Ok((row.id(2)?, read(row)?, row.time(3)?)))
+            .collect()
+    }
+
+    /// Each sandbox with its clock.
+    pub async fn sandboxes(&mut self) -> Result<Vec<(TenantId, Time)>> {
+        let rows = self
+            .fetch(
+                "SELECT id, test_time FROM tenants WHERE test_time IS NOT NULL",
+                Vec::new(),
+            )
+            .await?;
+        rows.iter()
+            .map(|row| Ok((row.id(0)?, row.time(1)?)))
+            .collect()
+    }
+
+    /// Adds the versions that `catalog` does not have yet.
+    pub async fn extend_catalog(&mut self, tenant: &TenantId, catalog: &mut Catalog) -> Result<()> {
+        let sql = "SELECT revision, start_time, state FROM catalog WHERE tenant = $1 AND revision > $2 ORDER BY revision";
+        for row in self
+            .fetch(sql, values![tenant.as_str(), catalog.revision().0])
+            .await?
+        {
+            catalog.push(Revision(row.get(0)?), row.time(1)?, row.record(2)?);
+        }
+        Ok(())
+    }
+
+    /// Stores a version under [`lock_tenant`](Self::lock_tenant).
+    pub async fn add_definition(
+        &mut self,
+        tenant: &TenantId,
+        revision: Revision,
+        since: Time,
+        definition: &Definition,
+    ) -> Result<()> {
+        let sql =
+            "INSERT INTO catalog (tenant, revision, start_time, state) VALUES ($1, $2, $3, $4)";
+        self.execute(
+            sql,
+            values![tenant.as_str(), revision.0, since, encode(definition)],
+        )
+        .await?;
+        self.execute(
+            "UPDATE tenants SET revision = $2 WHERE id = $1",
+            values![tenant.as_str(), revision.0],
+        )
+        .await
+        .map(drop)
+    }
+}

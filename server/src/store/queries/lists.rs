@@ -1,0 +1,212 @@
+//! Keyset pages of records. Each page is one statement that starts at its cursor.
+
+use minicbor::Decode;
+
+use crate::{
+    domain::{
+        grant::Grant,
+        hold::Hold,
+        ids::{CurrencyKey, Customer, CustomerId, EventName, TenantId, WalletKey},
+        overage::OverageCharge,
+        subscription::Subscription,
+        time::Time,
+        usage::RecordedEvent,
+    },
+    store::{
+        connection::{select::Select, session::Session, value::values},
+        error::Result,
+        tables::records::{CHARGES, GRANTS, HOLDS, SUBSCRIPTIONS},
+    },
+};
+
+#[derive(Clone, Debug, Default)]
+pub struct RecordFilter {
+    pub customer: Option<CustomerId>,
+    pub currency: Option<CurrencyKey>,
+    /// Empty for the shared wallet.
+    pub seat: Option<String>,
+    pub status: Option<&'static str>,
+}
+
+#[derive(Clone, Debug)]
+pub struct EventFilter {
+    pub name: Option<EventName>,
+    pub seat: Option<String>,
+    pub start: Option<Time>,
+    pub end: Option<Time>,
+    pub newest_first: bool,
+}
+
+/// A customer's place in the order of due work.
+#[derive(Clone, Debug)]
+pub struct DueCursor {
+    pub due: Time,
+    pub customer: Customer,
+}
+
+/// A record with a numbered id that callers can list.
+pub trait Listed: for<'b> Decode<'b, ()> {
+    const TABLE: &'static str;
+
+    fn number(&self) -> i64;
+}
+
+macro_rules! listed {
+    ($($record:ty: $table:ident,)*) => {$(
+        impl Listed for $record {
+            const TABLE: &'static str = $table.name;
+
+            fn number(&self) -> i64 {
+                self.id.0
+            }
+        }
+    )*};
+}
+
+listed! {
+    Grant: GRANTS,
+    Hold: HOLDS,
+    OverageCharge: CHARGES,
+    Subscription: SUBSCRIPTIONS,
+}
+
+impl<'a> Select<'a> {
+    fn in_wallet(self, filter: &'a RecordFilter) -> Self {
+        self.and_some(
+            "currency = ?",
+            filter.currency.as_ref().map(CurrencyKey::as_str),
+        )
+        .and_some("seat_id = ?", filter.seat.as_deref())
+    }
+}
+
+impl Session {
+    /// Records by customer, oldest first.
+    pub async fn records<T: Listed>(
+        &mut self,
+        tenant: &TenantId,
+        filter: &RecordFilter,
+        after: Option<&(CustomerId, i64)>,
+        limit: usize,
+    ) -> Result<Vec<(CustomerId, T)>> {
+        let after = after.map(|(customer, number)| (customer, *number));
+        let mut select = Select::new("customer_id, state", T::TABLE)
+            .of_tenant_after(tenant, filter.customer.as_ref(), "id", after)
+            .in_wallet(filter);
+        if let Some(status) = filter.status {
+            // A constant, and written out so that a partial index can match it.
+            select = select.and(&format!("status = '{status}'"), Vec::new());
+        }
+        select
+            .fetch(self, "customer_id, id", limit)
+            .await?
+            .iter()
+            .map(|row| Ok((row.id(0)?, row.record(1)?)))
+            .collect()
+    }
+
+    pub async fn wallet_keys(
+        &mut self,
+        tenant: &TenantId,
+        filter: &RecordFilter,
+        after: Option<&(CustomerId, WalletKey)>,
+        limit: usize,
+    ) -> Result<Vec<(CustomerId, WalletKey)>> {
+        let select = Select::new("customer_id, currency, seat_id", "wallets")
+            .and("tenant = ?", values![tenant.as_str()])
+            .in_wallet(filter);
+        // Vacant seats' ids start with a control character.
+        let select = select.and("(seat_id = '' OR seat_id >= ' ')", Vec::new());
+        let select = match &filter.customer {
+            Some(only) => select
+                .and("customer_id = ?", values![only.as_str()])
+                .and_all(
+                    "(currency, seat_id) > (?, ?)",
+                    after.map(|(_, key)| values![key.currency.as_str(), key.seat_text()]),
+                ),
+            None => select.and_all(
+                "(customer_id, currency, seat_id) > (?, ?, ?)",
+                after.map(|(customer, key)| {
+                    values![customer.as_str(), key.currency.as_str(), key.seat_text()]
+                }),
+            ),
+        };
+        let rows = select
+            .fetch(self, "customer_id, currency, seat_id", limit)
+            .await?;
+        rows.iter()
+            .map(|row| {
+                Ok((
+                    row.id(0)?,
+                    WalletKey {
+                        currency: row.id(1)?,
+                        seat: row.optional_id(2)?,
+                    },
+                ))
+            })
+            .collect()
+    }
+
+    pub async fn events(
+        &mut self,
+        customer: &Customer,
+        filter: &EventFilter,
+        after: Option<i64>,
+        limit: usize,
+    ) -> Result<Vec<RecordedEvent>> {
+        let (beyond, order) = if filter.newest_first {
+            ("number < ?", "number DESC")
+        } else {
+            ("number > ?", "number")
+        };
+        let select = Select::new("state", "events")
+            .of_customer(customer)
+            .and(
+                beyond,
+                values![after.unwrap_or(if filter.newest_first { i64::MAX } else { 0 })],
+            )
+            .and_some("name = ?", filter.name.as_ref().map(EventName::as_str))
+            .and_some("seat_id = ?", filter.seat.as_deref())
+            .and_some("time >= ?", filter.start)
+            .and_some("time < ?", filter.end);
+        select
+            .fetch(self, order, limit)
+            .await?
+            .iter()
+            .map(|row| row.record(0))
+            .collect()
+    }
+
+    /// The customers with work due by `now`, on a sandbox's clock or else in real time.
+    pub async fn due_customers(
+        &mut self,
+        sandbox: Option<&TenantId>,
+        now: Time,
+        after: Option<&DueCursor>,
+        limit: usize,
+    ) -> Result<Vec<DueCursor>> {
+        let after = after.map(|DueCursor { due, customer }| {
+            values![*due, customer.tenant.as_str(), customer.id.as_str()]
+        });
+        let select = Select::new("due_time, tenant, customer_id", "customers")
+            .and(
+                "clock = ? AND due_time <= ?",
+                values![sandbox.map_or("", TenantId::as_str), now],
+            )
+            .and_all("(due_time, tenant, customer_id) > (?, ?, ?)", after);
+        let rows = select
+            .fetch(self, "due_time, tenant, customer_id", limit)
+            .await?;
+        rows.iter()
+            .map(|row| {
+                Ok(DueCursor {
+                    due: row.time(0)?,
+                    customer: Customer {
+                        tenant: row.id(1)?,
+                        id: row.id(2)?,
+                    },
+                })
+            })
+            .collect()
+    }
+}

@@ -1,0 +1,8 @@
+//! Lists, and the rows that belong to no customer's state. It must never write that state, which
+//! only a batch does.
+
+mod api_keys;
+mod catalog;
+pub mod ledger;
+pub mod lists;
+pub mod webhooks;

@@ -1,0 +1,7 @@
+//! How records, entries and tenants lie in their rows. It must never run a statement.
+
+pub mod entries;
+pub mod outbox;
+pub mod records;
+pub mod table;
+pub mod tenant;
