@@ -1,7 +1,8 @@
 //! The creditd server. Programs use the `creditd-client` crate: this library is the binary's inside,
 //! and may change in any release.
 //!
-//! Calls point one way: `cli`, `grpc` and `workers` → `engine` → `store` → `domain`.
+//! Imports point one way: `cli` → `grpc` and `workers` → `engine` → `store` → `access` and
+//! `webhooks` → `domain`, and `cli` → `import`. The test in `layout.rs` holds them to that.
 
 mod access;
 pub mod cli;
@@ -10,6 +11,8 @@ mod domain;
 mod engine;
 mod grpc;
 mod import;
+#[cfg(test)]
+mod layout;
 mod store;
 mod webhooks;
 mod workers;
