@@ -1,7 +1,7 @@
 //! Who is calling: the tenant, the scope, and the customers that the caller may see.
 
 use super::{key::ApiKey, scope::Scope};
-use crate::domain::{
+use crate::domain::values::{
     ids::{Customer, CustomerId, TenantId},
     refusal::{Reason, Refusal},
 };

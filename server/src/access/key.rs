@@ -1,7 +1,7 @@
 //! API keys: whose they are, and what they are for.
 
 use super::scope::Scope;
-use crate::domain::{
+use crate::domain::values::{
     ids::{ApiKeyId, CustomerId, TenantId, TextId},
     refusal::{Refusal, ensure},
     time::Time,

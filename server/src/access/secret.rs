@@ -2,7 +2,7 @@
 
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 
-use crate::domain::ids::digest;
+use crate::domain::values::ids::digest;
 
 /// Lets people and secret scanners tell what a leaked string is.
 const SECRET_PREFIX: &str = "creditd_";

@@ -10,7 +10,7 @@ use super::database::Database;
 use crate::{
     access::{ApiKey, Scope, Secret},
     clock,
-    domain::ids::{ApiKeyId, CustomerId, IdError, TenantId, TextId, check_id},
+    domain::values::ids::{ApiKeyId, CustomerId, IdError, TenantId, TextId, check_id},
     store::Setup,
 };
 

@@ -14,7 +14,7 @@ use tower::ServiceBuilder;
 use self::{network::Network, telemetry::Telemetry};
 use super::database::Database;
 use crate::{
-    domain::usage::EventWindow,
+    domain::rules::usage::ingestion::EventWindow,
     engine::{self, Engine},
     grpc::{Access, Admission, Api, Front, Health, StepLayer},
     store::{Setup, Store},

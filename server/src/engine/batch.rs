@@ -1,12 +1,14 @@
 //! One attempt at a batch: recall or load until every command is decided, then commit.
 
 use super::{
-    Job, Shared, View,
+    job::Job,
+    shared::Shared,
+    tenants::View,
     work::{End, Work},
 };
 use crate::{
     clock,
-    domain::refusal::{Reason, Refusal},
+    domain::values::refusal::{Reason, Refusal},
     store::{self, Commit, Recent, Session, Wants, Written},
 };
 

@@ -1,89 +1,29 @@
 //! Reading and changing tenants' catalogues and clocks.
 
-use std::{
-    collections::HashMap,
-    sync::{Arc, Mutex, PoisonError},
-};
+use std::sync::Arc;
 
 use chrono::TimeDelta;
 
-use super::{Engine, View};
+use super::{queue::Engine, task::Task, tenants::View};
 use crate::{
     clock,
     domain::{
-        catalog::{Catalog, Definition, Revision},
-        ids::TenantId,
-        refusal::{Reason, Refusal, ensure},
-        time::Time,
+        catalog::{
+            currency::Currency,
+            versions::{Catalog, Definition, Revision},
+        },
+        rules::command::Command,
+        state::receipt::Outcome,
+        values::{
+            ids::TenantId,
+            refusal::{Reason, Refusal, ensure},
+            time::Time,
+        },
     },
-    store::{self, Session, Tenant},
+    store::Tenant,
 };
 
 const MAX_CLOCK_STEP: TimeDelta = TimeDelta::days(20 * 366);
-
-/// Each tenant as it was last seen. Whatever rests on this, the database confirms.
-#[derive(Default)]
-pub(super) struct Catalogs(Mutex<HashMap<TenantId, Seen>>);
-
-#[derive(Clone, Default)]
-pub(super) struct Seen {
-    pub catalog: Arc<Catalog>,
-    test_time: Option<Time>,
-}
-
-impl Seen {
-    pub fn view(self, now: Time) -> View {
-        View {
-            catalog: self.catalog,
-            now: self.test_time.unwrap_or(now),
-            is_sandbox: self.test_time.is_some(),
-        }
-    }
-}
-
-impl Catalogs {
-    /// Possibly out of date, and so only good for guessing.
-    pub fn last_seen(&self, tenant: &TenantId) -> Seen {
-        let tenants = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        tenants.get(tenant).cloned().unwrap_or_default()
-    }
-
-    fn note(&self, tenant: &TenantId, change: impl FnOnce(&mut Seen)) {
-        let mut tenants = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        change(tenants.entry(tenant.clone()).or_default());
-    }
-
-    /// The view of a tenant that the database has just returned.
-    pub async fn view(
-        &self,
-        session: &mut Session,
-        id: &TenantId,
-        tenant: Tenant,
-        now: Time,
-    ) -> store::Result<View> {
-        let mut seen = self.last_seen(id);
-        let known = seen.catalog.revision();
-        // Either an edit has just overtaken that read, or a failover has lost one.
-        if known > tenant.revision
-            && let Some(latest) = session.tenant(id).await?
-            && known > latest.revision
-        {
-            seen = Seen::default();
-            self.note(id, |old| old.clone_from(&seen));
-        }
-        let is_behind = seen.catalog.revision() < tenant.revision;
-        if is_behind {
-            session
-                .extend_catalog(id, Arc::make_mut(&mut seen.catalog))
-                .await?;
-        }
-        if is_behind || seen.test_time != tenant.test_time {
-            seen.test_time = tenant.test_time;
-            self.note(id, |old| old.clone_from(&seen));
-        }
-        Ok(seen.view(now))
-    }
-}
 
 fn found(tenant: Option<Tenant>, id: &TenantId) -> Result<Tenant, Refusal> {
     tenant.ok_or_else(|| Refusal::not_found(Reason::TenantNotFound, "tenant", id))
@@ -98,6 +38,27 @@ impl Engine {
             .catalogs
             .view(&mut session, id, tenant, clock::now())
             .await?)
+    }
+
+    /// Runs a task of one command, and first creates the currency for money that it pays out.
+    pub async fn run<C: Command>(
+        &self,
+        task: Task<C>,
+    ) -> Result<(Outcome<C::Reply>, View), Refusal> {
+        let mut answer = self.run_task(task).await?;
+        if let Some((code, task)) = answer.again.take() {
+            let create = |catalog: &Catalog, now| {
+                let currency = Currency::for_money(code, now);
+                Ok(catalog
+                    .currency(&currency.key)
+                    .is_err()
+                    .then(|| Definition::Currency(Box::new(currency))))
+            };
+            // Boxed, so that the other calls do not carry its large future.
+            Box::pin(self.edit_catalog(&task.customer.tenant, create)).await?;
+            answer = self.run_task(*task).await?;
+        }
+        answer.only()
     }
 
     /// Stores the version that `edit` makes, if any, and returns the catalogue with it. Edits of

@@ -8,13 +8,12 @@ use std::{
 
 use tokio::sync::{Semaphore, watch};
 
-use super::Engine;
+use super::queue::Engine;
 use crate::{
     clock,
     domain::{
-        ids::TenantId,
-        notification::{Interest, Notification, Position, Reference},
-        refusal::Refusal,
+        state::notification::{Interest, Notification, Position, Reference},
+        values::{ids::TenantId, refusal::Refusal},
     },
     store::{self, FeedPage},
 };

@@ -10,13 +10,14 @@ use futures_util::future::join;
 use tokio::{sync::mpsc, time::timeout};
 
 use super::{
-    Job, Shared, Writers,
     batch::{Access, Batch},
+    job::{Job, Writers},
     memory::Memory,
+    shared::Shared,
     work::{End, Work},
 };
 use crate::{
-    domain::refusal::{Reason, Refusal},
+    domain::values::refusal::{Reason, Refusal},
     store::{self, Error, Session},
 };
 
@@ -202,6 +203,6 @@ impl Lane {
 
 fn refuse(jobs: Vec<Job>, refusal: &Refusal) {
     for job in jobs {
-        let _ = job.reply.send(Err(refusal.clone()));
+        job.script.reply(Err(refusal.clone()));
     }
 }

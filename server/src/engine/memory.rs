@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tokio::task::JoinHandle;
 
-use super::{Job, Shared, batch::Batch, work::End};
+use super::{batch::Batch, job::Job, shared::Shared, work::End};
 use crate::store::{self, Recent};
 
 /// A wrong guess costs a batch, so each one makes the lane load for longer before it guesses again.

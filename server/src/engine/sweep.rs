@@ -1,12 +1,14 @@
 //! Work over many customers, in pages that live traffic can get between.
 
-use super::{Engine, Task};
+use super::{queue::Engine, task::Task};
 use crate::{
     domain::{
-        command::Command,
-        ids::{CurrencyKey, Customer, TenantId},
-        refusal::{Reason, Refusal},
-        time::Time,
+        rules::{command::Command, credits::top_up::ReviewTopUp},
+        values::{
+            ids::{CurrencyKey, Customer, TenantId},
+            refusal::{Reason, Refusal},
+            time::Time,
+        },
     },
     store::RecordFilter,
 };
@@ -34,7 +36,7 @@ impl Engine {
             page.first().inspect(|oldest| on_page(oldest.due));
             self.run_page(
                 page.iter()
-                    .map(|due| Task::new(due.customer.clone(), Vec::new()))
+                    .map(|due| Task::catch_up(due.customer.clone()))
                     .collect(),
             )
             .await?;
@@ -71,7 +73,7 @@ impl Engine {
                         tenant: tenant.clone(),
                         id,
                     },
-                    vec![Command::ReviewTopUp(wallet)],
+                    vec![ReviewTopUp { key: wallet }],
                 )
             });
             self.run_page(tasks.collect()).await?;
@@ -83,7 +85,7 @@ impl Engine {
     }
 
     /// Fails only if the database does. One customer's trouble must not hold up the rest.
-    async fn run_page(&self, tasks: Vec<Task>) -> Result<(), Refusal> {
+    async fn run_page<C: Command>(&self, tasks: Vec<Task<C>>) -> Result<(), Refusal> {
         let count = tasks.len();
         let mut failures: Vec<_> = self
             .run_all(tasks)

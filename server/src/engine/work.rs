@@ -1,17 +1,18 @@
 //! One customer's share of a batch: its jobs, decided in order against its book.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
-
-use super::{Answer, Job, View};
+use super::{
+    job::{Job, Needs, guarded},
+    tenants::View,
+};
 use crate::{
     domain::{
-        book::{Book, Step, Stop},
-        catalog::Catalog,
-        command::{Command, Outcome, Receipt},
-        ids::Customer,
-        money::FiatCode,
-        record::Key,
-        refusal::{Reason, Refusal},
+        catalog::versions::Catalog,
+        rules::due,
+        state::{book::Book, record::Key, stop::Stop},
+        values::{
+            ids::Customer,
+            refusal::{Reason, Refusal},
+        },
     },
     store::{Draft, Loaded, Recent, Seal, Wants},
 };
@@ -32,18 +33,6 @@ pub(super) enum End {
     Refused(Refusal),
 }
 
-#[derive(Default)]
-struct Needs {
-    keys: Vec<Key>,
-    schedule: bool,
-}
-
-#[derive(Default)]
-struct Progress {
-    outcomes: Vec<Result<Outcome, Refusal>>,
-    missing_currency: Option<FiatCode>,
-}
-
 struct State {
     book: Book,
     seal: Seal,
@@ -56,8 +45,7 @@ pub(super) struct Work {
     pub end: End,
     /// Decided without a load, on what its commit is going to check.
     pub is_recalled: bool,
-    /// One for each job.
-    progress: Vec<Progress>,
+
     needs: Needs,
     state: Option<State>,
 }
@@ -65,26 +53,26 @@ pub(super) struct Work {
 impl Work {
     /// Sorts jobs by customer, keeping each customer's in their order.
     pub fn group(mut jobs: Vec<Job>) -> Vec<Self> {
-        jobs.sort_by(|a, b| a.task.customer.cmp(&b.task.customer));
+        jobs.sort_by(|a, b| a.customer.cmp(&b.customer));
         let mut works: Vec<Self> = Vec::new();
-        for job in jobs {
+        for mut job in jobs {
+            job.script.restart();
             if works
                 .last()
-                .is_none_or(|work| work.customer != job.task.customer)
+                .is_none_or(|work| work.customer != job.customer)
             {
                 works.push(Self {
-                    customer: job.task.customer.clone(),
+                    customer: job.customer.clone(),
                     jobs: Vec::new(),
                     end: End::Open,
                     is_recalled: false,
-                    progress: Vec::new(),
+
                     needs: Needs::default(),
                     state: None,
                 });
             }
             if let Some(work) = works.last_mut() {
                 work.jobs.push(job);
-                work.progress.push(Progress::default());
             }
         }
         works
@@ -93,19 +81,14 @@ impl Work {
     pub fn commands(&self) -> u32 {
         self.jobs
             .iter()
-            .map(|job| job.task.commands.len() as u32)
+            .map(|job| job.script.commands() as u32)
             .sum()
     }
 
     /// Most batches then need a single load.
     pub fn guess_needs(&mut self, catalog: &Catalog) {
         for job in &self.jobs {
-            self.needs
-                .keys
-                .extend(job.request.map(|(key, _)| Key::Receipt(key)));
-            for command in &job.task.commands {
-                command.likely_needs(catalog, |key| self.needs.keys.push(key));
-            }
+            job.script.guess_needs(catalog, &mut self.needs);
         }
     }
 
@@ -136,7 +119,7 @@ impl Work {
                 return;
             }
             (self.end, self.state) = (End::Open, None);
-            self.progress.fill_with(Progress::default);
+            self.jobs.iter_mut().for_each(|job| job.script.restart());
         }
         self.needs = Needs {
             keys,
@@ -178,7 +161,7 @@ impl Work {
         };
         if book.is_due(view.now) {
             match if may_write {
-                guarded(|| book.catch_up(&view.catalog, view.now))
+                guarded(|| due::catch_up(book, &view.catalog, view.now))
             } else {
                 Ok(false)
             } {
@@ -198,27 +181,22 @@ impl Work {
                 Err(stop) => return self.needs.add(stop),
             }
         }
-        let mut jobs = self
-            .jobs
-            .iter()
-            .zip(&mut self.progress)
-            .skip_while(|(job, progress)| progress.outcomes.len() == job.task.commands.len());
-        if jobs
+        let mut scripts = self.jobs.iter_mut().map(|job| &mut job.script);
+        if scripts
             .by_ref()
-            .all(|(job, progress)| run_job(book, view, job, progress, &mut self.needs))
+            .all(|script| script.run(book, view, &mut self.needs))
         {
             return self.end = End::Decided;
         }
         // The jobs behind are tried on a copy, to learn in this round what they need too.
         let mut copy = None;
-        for (job, _) in jobs {
-            run_job(
+        for script in scripts {
+            script.run(
                 copy.get_or_insert_with(|| book.clone()),
                 view,
-                job,
-                &mut Progress::default(),
                 &mut self.needs,
             );
+            script.restart();
         }
     }
 
@@ -240,110 +218,8 @@ impl Work {
             now: book.now(view.now),
             ..view
         };
-        for (
-            job,
-            Progress {
-                outcomes,
-                missing_currency,
-            },
-        ) in self.jobs.into_iter().zip(self.progress)
-        {
-            // A caller that has hung up gets its answer when it repeats the request.
-            let _ = job.reply.send(Ok(Answer {
-                view: view.clone(),
-                outcomes,
-                missing_currency,
-            }));
+        for job in self.jobs {
+            job.script.reply(Ok(view.clone()));
         }
     }
-}
-
-impl Needs {
-    fn add(&mut self, stop: Stop) {
-        match stop {
-            Stop::Need(keys) => self.keys.extend(keys),
-            Stop::NeedSchedule => self.schedule = true,
-            Stop::Refused(_) | Stop::NeedCurrency(_) => {}
-        }
-    }
-}
-
-/// Runs a job's remaining commands. Returns `false` if one of them needs more loaded.
-fn run_job(
-    book: &mut Book,
-    view: &View,
-    job: &Job,
-    progress: &mut Progress,
-    needs: &mut Needs,
-) -> bool {
-    let mut copy = job.task.rehearsal.then(|| book.clone());
-    let book = copy.as_mut().unwrap_or(book);
-    let mut commands = job.task.commands[progress.outcomes.len()..].iter();
-    while let Some(command) = commands.next() {
-        progress
-            .outcomes
-            .push(match guarded(|| run_once(book, view, job, command)) {
-                Ok(outcome) => Ok(outcome),
-                Err(Stop::Refused(refusal)) => Err(refusal),
-                Err(Stop::NeedCurrency(code)) => {
-                    progress.missing_currency = Some(code);
-                    Err(Refusal::new(
-                        Reason::Unavailable,
-                        format!("the currency for {code} is being created: try again"),
-                    ))
-                }
-                Err(stop) => {
-                    needs.add(stop);
-                    let mut copy = None;
-                    for command in commands {
-                        let copy = copy.get_or_insert_with(|| book.clone());
-                        guarded(|| run_once(copy, view, job, command))
-                            .map_err(|stop| needs.add(stop))
-                            .ok();
-                    }
-                    if job.task.rehearsal {
-                        progress.outcomes.clear();
-                    }
-                    return false;
-                }
-            });
-    }
-    true
-}
-
-/// Runs a command unless its request id has been answered, and keeps the answer with its effect.
-fn run_once(book: &mut Book, view: &View, job: &Job, command: &Command) -> Step<Outcome> {
-    if let Some((key, fingerprint)) = job.request
-        && let Some(receipt) = book.get::<Receipt>(key)?
-    {
-        if receipt.fingerprint != fingerprint {
-            return Err(Refusal::new(
-                Reason::RequestIdReused,
-                "request_id belongs to an earlier call with other content",
-            )
-            .into());
-        }
-        return Ok(receipt.outcome.clone());
-    }
-    let outcome = book.run(command, &view.catalog, view.now, job.task.rehearsal)?;
-    if let Some((key, fingerprint)) = job.request {
-        book.put(Receipt {
-            key,
-            fingerprint,
-            outcome: outcome.clone(),
-        });
-    }
-    Ok(outcome)
-}
-
-/// Turns a bug in one command into that command's error. A book changes only as a command
-/// succeeds, so it is sound afterwards.
-fn guarded<T>(decide: impl FnOnce() -> Step<T>) -> Step<T> {
-    catch_unwind(AssertUnwindSafe(decide)).unwrap_or_else(|_| {
-        Err(Refusal::new(
-            Reason::Internal,
-            "the command failed on a bug, and changed nothing",
-        )
-        .into())
-    })
 }

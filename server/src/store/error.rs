@@ -2,6 +2,8 @@
 
 use std::fmt::Display;
 
+use crate::domain::values::refusal::{Reason, Refusal};
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 #[derive(Debug, thiserror::Error)]
@@ -90,5 +92,23 @@ impl From<Error> for OpenError {
 impl From<sqlx::Error> for OpenError {
     fn from(error: sqlx::Error) -> Self {
         Error::from(error).into()
+    }
+}
+
+/// The cause goes to the log. Callers learn only whether to try again.
+impl From<Error> for Refusal {
+    fn from(error: Error) -> Self {
+        if let Error::Broken(_) = error {
+            tracing::error!(%error, "a database operation failed");
+            return Self::new(
+                Reason::Internal,
+                "a database operation failed: the server's log has the cause",
+            );
+        }
+        tracing::warn!(%error, "a database operation failed");
+        Self::new(
+            Reason::Unavailable,
+            "the database is unavailable: try again with the same request id",
+        )
     }
 }

@@ -5,8 +5,8 @@ use minicbor::{Decode, Encode};
 use strum::IntoStaticStr;
 
 use crate::domain::{
-    notification::{Notification, NotificationType, Reference},
-    time::Time,
+    state::notification::{Notification, NotificationType, Reference},
+    values::time::Time,
 };
 
 /// The wait after each failure, as a multiple of the first wait.
@@ -117,9 +117,11 @@ impl Delivery {
 mod tests {
     use super::*;
     use crate::domain::{
-        alert::{Alert, Notice},
-        ids::{TextId, WalletKey},
-        notification::{Content, Position},
+        state::{
+            alert::{Alert, Notice},
+            notification::{Content, Position},
+        },
+        values::ids::{TextId, WalletKey},
     };
 
     /// The waits between the attempts at an endpoint that always fails.

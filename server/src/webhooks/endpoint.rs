@@ -7,9 +7,8 @@ use super::{
     signing::{self, Secret},
 };
 use crate::domain::{
-    ids::WebhookId,
-    notification::{NotificationType, Position},
-    time::Time,
+    state::notification::{NotificationType, Position},
+    values::{ids::WebhookId, time::Time},
 };
 
 const MAX_OLD_SECRETS: usize = 4;

@@ -6,7 +6,7 @@ use base64::{Engine, prelude::BASE64_STANDARD};
 use minicbor::{Decode, Encode};
 use ring::hmac;
 
-use crate::domain::time::Time;
+use crate::domain::values::time::Time;
 
 #[derive(Clone, Encode, Decode)]
 #[cbor(transparent)]

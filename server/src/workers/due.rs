@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::{clock, domain::refusal::Refusal, engine::Engine};
+use crate::{clock, domain::values::refusal::Refusal, engine::Engine};
 
 const PASS_EVERY: Duration = Duration::from_secs(1);
 /// A sandbox has work due only if `AdvanceClock` was cut short.

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     access::ApiKey,
-    domain::{ids::TenantId, refusal::ensure, time::Time},
+    domain::values::{ids::TenantId, refusal::ensure, time::Time},
 };
 
 /// Leaves room after the clock for every period and expiry to end before the year 9999 does.

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     access::Caller,
-    domain::{
+    domain::values::{
         ids::Customer,
         refusal::{Reason, Refusal},
     },

@@ -6,7 +6,10 @@ use super::{
     parse::{self, Parsed},
     policy, print,
 };
-use crate::domain::{amount::Precision, catalog::Currency, refusal::Refusal, time::Time};
+use crate::domain::{
+    catalog::currency::Currency,
+    values::{amount::Precision, refusal::Refusal, time::Time},
+};
 
 pub fn parse(message: pb::Currency, created: Time) -> Parsed<Currency> {
     let fiat = (!message.fiat_code.is_empty())
@@ -32,8 +35,7 @@ pub fn parse(message: pb::Currency, created: Time) -> Parsed<Currency> {
         deleted: None,
     };
     currency
-        .policy
-        .check(&currency)
+        .check_policy(&currency.policy)
         .map_err(|refusal| refusal.within("policy"))?;
     Ok(currency)
 }

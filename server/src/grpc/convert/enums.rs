@@ -5,15 +5,19 @@ use creditd_client::proto as pb;
 use crate::{
     access::Scope,
     domain::{
-        grant::{GrantState, Source},
-        hold::HoldState,
-        ledger::{Account, EntryType},
-        meter::{Aggregation, Operator},
-        plan::{Proration, Recipient},
-        policy::{BurnOrder, OverageBehavior},
-        refusal::Refusal,
-        subscription::SubscriptionState,
-        time::IntervalUnit,
+        catalog::{
+            meter::{Aggregation, Operator},
+            plan::{Proration, Recipient},
+            policy::{BurnOrder, OverageBehavior},
+        },
+        state::{
+            grant::GrantState,
+            hold::HoldState,
+            ledger::{Account, EntryType},
+            source::Source,
+            subscription::SubscriptionState,
+        },
+        values::{refusal::Refusal, time::IntervalUnit},
     },
     webhooks::DeliveryState,
 };

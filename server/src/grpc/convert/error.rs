@@ -7,7 +7,7 @@ use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
 use crate::{
-    domain::refusal::{Reason, Refusal},
+    domain::values::refusal::{Reason, Refusal},
     store,
 };
 

@@ -8,8 +8,8 @@ use super::{
     printer::Printer,
 };
 use crate::domain::{
-    refusal::{Reason, Refusal},
-    usage::{Event, EventCharge, RecordedEvent},
+    state::event::{Event, EventCharge, RecordedEvent},
+    values::refusal::{Reason, Refusal},
 };
 
 /// All of an event but its id and its customer.

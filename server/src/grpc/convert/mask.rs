@@ -8,7 +8,7 @@ use prost_reflect::{DescriptorPool, DynamicMessage, Kind};
 use prost_types::FieldMask;
 
 use super::parse::Parsed;
-use crate::domain::refusal::{Reason, Refusal};
+use crate::domain::values::refusal::{Reason, Refusal};
 
 const MAX_PATH_BYTES: usize = 100;
 

@@ -8,12 +8,16 @@ use super::{
     price, print,
 };
 use crate::domain::{
-    amount::Amount,
-    catalog::Catalog,
-    ids::MeterKey,
-    meter::{Aggregation, Filter, Meter, Operator},
-    refusal::{Refusal, ensure},
-    time::Time,
+    catalog::{
+        meter::{Aggregation, Filter, Meter, Operator},
+        versions::Catalog,
+    },
+    values::{
+        amount::Amount,
+        ids::MeterKey,
+        refusal::{Refusal, ensure},
+        time::Time,
+    },
 };
 
 const MAX_FILTER_DEPTH: u32 = 8;

@@ -14,11 +14,15 @@ use super::{
     printer::Printer,
 };
 use crate::domain::{
-    alert::Alert,
-    catalog::Catalog,
-    ids::{Customer, TenantId},
-    notification::{Content, Notification, NotificationType},
-    refusal::{Reason, Refusal},
+    catalog::versions::Catalog,
+    state::{
+        alert::Alert,
+        notification::{Content, Notification, NotificationType},
+    },
+    values::{
+        ids::{Customer, TenantId},
+        refusal::{Reason, Refusal},
+    },
 };
 
 const MAX_TYPES: usize = 100;

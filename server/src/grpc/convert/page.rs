@@ -5,7 +5,7 @@ use minicbor::{Decode, Encode};
 use prost::Message;
 
 use super::parse::Parsed;
-use crate::domain::{
+use crate::domain::values::{
     ids::{TenantId, digest},
     refusal::{Refusal, ensure},
 };
@@ -135,7 +135,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::domain::ids::TextId;
+    use crate::domain::values::ids::TextId;
 
     fn tokens(tenant: &str, call: &str, filter: &str) -> Tokens {
         Tokens::new(&TenantId::trusted(tenant), call, &filter.to_owned())

@@ -6,7 +6,7 @@ use creditd_client::proto as pb;
 use prost_types::Timestamp;
 
 use super::enums::WireEnum;
-use crate::domain::{
+use crate::domain::values::{
     amount::Amount,
     ids::{Customer, MAX_ID_BYTES, NumberId, SeatId, TextId, WalletKey, check_id},
     money::{FiatCode, Money},

@@ -8,13 +8,17 @@ use super::{
     policy, price, print,
 };
 use crate::domain::{
-    amount::Amount,
-    catalog::Catalog,
-    ids::{MeterKey, PlanKey},
-    plan::{Benefit, Plan, Proration, Recipient},
-    price::Price,
-    refusal::{Refusal, ensure},
-    time::{Interval, Time},
+    catalog::{
+        plan::{Benefit, Plan, Proration, Recipient},
+        price::Price,
+        versions::Catalog,
+    },
+    values::{
+        amount::Amount,
+        ids::{MeterKey, PlanKey},
+        refusal::{Refusal, ensure},
+        time::{Interval, Time},
+    },
 };
 
 const MAX_BENEFITS: usize = 50;
@@ -48,7 +52,7 @@ fn parse_benefit(
         cost: nested("cost", message.cost, parse::money)?,
         policy: nested("policy", message.policy, |message| {
             policy::parse(message)
-                .and_then(|policy| policy.check(currency).map(|()| Box::new(policy)))
+                .and_then(|policy| currency.check_policy(&policy).map(|()| Box::new(policy)))
         })?,
     };
     currency.check("amount", benefit.amount)?;

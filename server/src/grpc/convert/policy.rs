@@ -10,13 +10,15 @@ use super::{
     print,
 };
 use crate::domain::{
-    amount::Amount,
-    policy::{
+    catalog::policy::{
         BurnOrder, Expiry, LowBalancePolicy, OverageBehavior, OverageLimit, OveragePolicy, Policy,
         RolloverPolicy, Section, SpendingLimit, SpendingPolicy, TopUpPolicy, TopUpSize,
     },
-    refusal::{Refusal, ensure},
-    time::IntervalUnit,
+    values::{
+        amount::Amount,
+        refusal::{Refusal, ensure},
+        time::IntervalUnit,
+    },
 };
 
 const MAX_THRESHOLDS: usize = 20;

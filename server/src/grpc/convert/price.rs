@@ -4,11 +4,16 @@ use creditd_client::proto as pb;
 
 use super::parse::{self, Parsed, maybe};
 use crate::domain::{
-    amount::Amount,
-    catalog::{Catalog, Currency},
-    ids::CurrencyKey,
-    price::{Override, Price, Rate, Tier},
-    refusal::{Refusal, ensure},
+    catalog::{
+        currency::Currency,
+        price::{Override, Price, Rate, Tier},
+        versions::Catalog,
+    },
+    values::{
+        amount::Amount,
+        ids::CurrencyKey,
+        refusal::{Refusal, ensure},
+    },
 };
 
 const MAX_TIERS: usize = 100;

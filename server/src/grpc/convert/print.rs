@@ -5,12 +5,14 @@ use prost_types::Timestamp;
 
 use super::enums::WireEnum;
 use crate::domain::{
-    amount::{Amount, Precision},
-    catalog::Catalog,
-    ids::CurrencyKey,
-    ledger::Balance,
-    money::Money,
-    time::{Interval, Span, Time},
+    catalog::versions::Catalog,
+    state::ledger::Balance,
+    values::{
+        amount::{Amount, Precision},
+        ids::CurrencyKey,
+        money::Money,
+        time::{Interval, Span, Time},
+    },
 };
 
 pub fn time(time: Time) -> Option<Timestamp> {

@@ -10,15 +10,12 @@ use super::{
     print::{balance, credits, money, text, time},
 };
 use crate::domain::{
-    amount::Amount,
-    catalog::Catalog,
-    grant::Grant,
-    hold::Hold,
-    ids::{CurrencyKey, Customer, NumberId, Tag},
-    ledger::Entry,
-    overage::OverageCharge,
-    plan::Recipient,
-    wallet::WalletView,
+    catalog::{plan::Recipient, versions::Catalog},
+    state::{charge::OverageCharge, grant::Grant, hold::Hold, ledger::Entry, view::WalletView},
+    values::{
+        amount::Amount,
+        ids::{CurrencyKey, Customer, NumberId, Tag},
+    },
 };
 
 pub struct Printer {

@@ -4,9 +4,9 @@ use creditd_client::proto as pb;
 
 use super::print;
 use crate::domain::{
-    catalog::Catalog,
-    money::FiatCode,
-    report::{Row, Statement},
+    catalog::versions::Catalog,
+    state::report::{Row, Statement},
+    values::money::FiatCode,
 };
 
 pub fn print_row(catalog: &Catalog, row: &Row) -> pb::ReportRow {

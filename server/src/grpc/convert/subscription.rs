@@ -12,10 +12,11 @@ use super::{
 use crate::{
     access::Caller,
     domain::{
-        ids::{Customer, SubscriptionId},
-        refusal::Reason,
-        seat::MAX_SEATS,
-        subscription::Subscription,
+        state::{roster::MAX_SEATS, subscription::Subscription},
+        values::{
+            ids::{Customer, SubscriptionId},
+            refusal::Reason,
+        },
     },
 };
 

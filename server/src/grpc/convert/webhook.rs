@@ -11,9 +11,11 @@ use super::{
 use crate::{
     access::Caller,
     domain::{
-        ids::WebhookId,
-        notification::Position,
-        refusal::{Reason, Refusal},
+        state::notification::Position,
+        values::{
+            ids::WebhookId,
+            refusal::{Reason, Refusal},
+        },
     },
     store::WebhookKey,
     webhooks::{Delivery, Disabled, Webhook},

@@ -19,7 +19,7 @@ use super::{
 };
 use crate::{
     access::{Caller, Secret, SecretHash},
-    domain::{
+    domain::values::{
         ids::TenantId,
         refusal::{Reason, Refusal},
     },

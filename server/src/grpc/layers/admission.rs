@@ -7,7 +7,7 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 use tonic::{Status, body::Body};
 
 use super::step::{Call, Next, Response, Step};
-use crate::domain::refusal::{Reason, Refusal, ensure};
+use crate::domain::values::refusal::{Reason, Refusal, ensure};
 
 /// gRPC's usual limit, which clients and proxies expect.
 const MAX_MESSAGE_BYTES: u32 = 4 << 20;

@@ -10,7 +10,7 @@ use tokio::sync::Semaphore;
 
 use crate::{
     access::{ApiKey, SecretHash},
-    domain::refusal::{Reason, Refusal},
+    domain::values::refusal::{Reason, Refusal},
     store::Store,
 };
 

@@ -12,7 +12,7 @@ use super::{
 use crate::{
     access::{ApiKey, Caller, Scope, Secret},
     clock,
-    domain::refusal::{Reason, Refusal},
+    domain::values::refusal::{Reason, Refusal},
     grpc::convert::{
         admin::{clock_time, print_key, print_tenant},
         caller::WireCaller,

@@ -8,10 +8,9 @@ use tonic::{Response, Status};
 
 use crate::{
     domain::{
-        command::{Command, Outcome},
-        ids::Customer,
-        refusal::{Reason, Refusal},
-        usage::EventWindow,
+        rules::{command::Command, usage::ingestion::EventWindow},
+        state::receipt::Outcome,
+        values::{ids::Customer, refusal::Refusal},
     },
     engine::{Engine, Feed, Task},
     grpc::convert::{parse, printer::Printer},
@@ -30,23 +29,23 @@ pub struct Api {
 
 impl Api {
     /// Runs one command. An empty `request_id` is none.
-    pub(super) async fn run(
+    pub(super) async fn run<C: Command>(
         &self,
         customer: Customer,
-        command: Command,
+        command: C,
         request_id: &str,
-    ) -> Result<(Outcome, Printer), Refusal> {
+    ) -> Result<(Outcome<C::Reply>, Printer), Refusal> {
         self.run_or_rehearse(customer, command, request_id, false)
             .await
     }
 
-    pub(super) async fn run_or_rehearse(
+    pub(super) async fn run_or_rehearse<C: Command>(
         &self,
         customer: Customer,
-        command: Command,
+        command: C,
         request_id: &str,
         rehearsal: bool,
-    ) -> Result<(Outcome, Printer), Refusal> {
+    ) -> Result<(Outcome<C::Reply>, Printer), Refusal> {
         let request_id = parse::optional_id("request_id", request_id)?;
         let (outcome, view) = self
             .engine
@@ -63,11 +62,6 @@ impl Api {
 
 pub fn reply<T>(message: T) -> Rpc<T> {
     Ok(Response::new(message))
-}
-
-/// A command was answered with another command's kind of reply.
-pub fn mismatch() -> Refusal {
-    Refusal::new(Reason::Internal, "the engine's reply does not fit the call")
 }
 
 /// What `NotificationService` needs besides the engine.

@@ -4,18 +4,22 @@ use creditd_client::proto as pb;
 use tonic::Request;
 
 use super::{
-    api::{Api, Rpc, mismatch, reply},
+    api::{Api, Rpc, reply},
     generated::billing_service_server::BillingService,
 };
 use crate::{
     access::Caller,
     domain::{
-        command::{Command, Reply},
-        ids::Customer,
-        overage::OverageCharge,
-        payment::Payment,
-        policy::OverageBehavior,
-        refusal::{Reason, Refusal},
+        catalog::policy::OverageBehavior,
+        rules::credits::{
+            payment::ResolvePayment,
+            settlement::{MarkInvoiced, SettleOverage},
+        },
+        state::{charge::OverageCharge, invoice::Payment},
+        values::{
+            ids::Customer,
+            refusal::{Reason, Refusal},
+        },
     },
     grpc::convert::{
         caller::WireCaller,
@@ -38,27 +42,14 @@ impl Api {
         let (outcome, print) = self
             .run(
                 customer,
-                Command::ResolvePayment(parse::id("invoice_id", invoice_id)?, payment),
+                ResolvePayment {
+                    invoice: parse::id("invoice_id", invoice_id)?,
+                    outcome: payment,
+                },
                 request_id,
             )
             .await?;
         Ok(print.wallets(&outcome.wallets))
-    }
-
-    async fn run_for_charges(
-        &self,
-        customer: Customer,
-        command: Command,
-        request_id: &str,
-    ) -> Parsed<(Vec<pb::OverageCharge>, Option<pb::Wallet>)> {
-        let (outcome, print) = self.run(customer, command, request_id).await?;
-        let Reply::Charges(charges) = &outcome.reply else {
-            return Err(mismatch());
-        };
-        Ok((
-            charges.iter().map(|charge| print.charge(charge)).collect(),
-            print.only_wallet(&outcome.wallets),
-        ))
     }
 }
 
@@ -102,14 +93,15 @@ impl BillingService for Api {
     ) -> Rpc<pb::SettleOverageResponse> {
         let (caller, request) = Caller::of(request)?;
         let customer = caller.customer(&request.customer_id)?;
-        let command = Command::SettleOverage(
-            parse::wallet(&request.currency, &request.seat_id)?,
-            OverageBehavior::parse("behavior", request.behavior)?,
-        );
-        let (charges, wallet) = self
-            .run_for_charges(customer, command, &request.request_id)
-            .await?;
-        reply(pb::SettleOverageResponse { charges, wallet })
+        let command = SettleOverage {
+            key: parse::wallet(&request.currency, &request.seat_id)?,
+            behavior: OverageBehavior::parse("behavior", request.behavior)?,
+        };
+        let (outcome, print) = self.run(customer, command, &request.request_id).await?;
+        reply(pb::SettleOverageResponse {
+            charges: Vec::from_iter(outcome.reply.iter().map(|charge| print.charge(charge))),
+            wallet: print.only_wallet(&outcome.wallets),
+        })
     }
 
     async fn list_overage_charges(
@@ -151,21 +143,17 @@ impl BillingService for Api {
         let (caller, request) = Caller::of(request)?;
         let customer = caller.customer(&request.customer_id)?;
         let invoice = parse::optional_id("invoice_id", &request.invoice_id)?;
-        let command = Command::MarkInvoiced(
-            parse::own_id(
-                &customer,
-                "charge_id",
-                &request.charge_id,
-                Reason::OverageChargeNotFound,
-            )?,
-            invoice,
-        );
-        let (mut charges, wallet) = self
-            .run_for_charges(customer, command, &request.request_id)
-            .await?;
+        let id = parse::own_id(
+            &customer,
+            "charge_id",
+            &request.charge_id,
+            Reason::OverageChargeNotFound,
+        )?;
+        let command = MarkInvoiced { id, invoice };
+        let (outcome, print) = self.run(customer, command, &request.request_id).await?;
         reply(pb::MarkOverageChargeInvoicedResponse {
-            charge: charges.pop(),
-            wallet,
+            charge: Some(print.charge(&outcome.reply)),
+            wallet: print.only_wallet(&outcome.wallets),
         })
     }
 }

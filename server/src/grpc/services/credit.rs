@@ -4,20 +4,31 @@ use creditd_client::proto as pb;
 use tonic::Request;
 
 use super::{
-    api::{Api, Rpc, mismatch, reply},
+    api::{Api, Rpc, reply},
     generated::credit_service_server::CreditService,
     list::wallet_filter,
 };
 use crate::{
     access::{Caller, Scope},
     domain::{
-        command::{Command, Outcome, Query, Reply},
-        debit::NewDebit,
-        grant::{Grant, GrantState, NewGrant, Source},
-        hold::{Hold, HoldState, NewHold},
-        ids::{Customer, GrantId, HoldId},
-        refund::RefundTarget,
-        refusal::{Reason, Refusal, ensure},
+        rules::credits::{
+            adjustment::{AdjustGrant, VoidGrant},
+            debit::{Debited, NewDebit},
+            hold::{CaptureHold, GetHold, NewHold, ReleaseHold},
+            issuance::NewGrant,
+            refund::{Refund, RefundTarget},
+            view::GetGrant,
+        },
+        state::{
+            grant::{Grant, GrantState},
+            hold::{Hold, HoldState},
+            source::Source,
+            view::WalletView,
+        },
+        values::{
+            ids::{Customer, GrantId, HoldId},
+            refusal::{Reason, Refusal, ensure},
+        },
     },
     engine::Task,
     grpc::convert::{
@@ -41,30 +52,10 @@ fn hold_id(customer: &Customer, text: &str) -> Parsed<HoldId> {
     parse::own_id(customer, "hold_id", text, Reason::HoldNotFound)
 }
 
-fn grant_of(outcome: &Outcome) -> Parsed<&Grant> {
-    if let Reply::Grants(grants) = &outcome.reply {
-        grants.first()
-    } else {
-        None
-    }
-    .ok_or_else(mismatch)
-}
-
-/// The hold of a reply, and its wallet. A release can also change that of the seat's next holder.
-fn hold_and_wallet(
-    (outcome, print): &(Outcome, Printer),
-) -> Parsed<(Option<pb::Hold>, Option<pb::Wallet>)> {
-    let Reply::Hold(hold) = &outcome.reply else {
-        return Err(mismatch());
-    };
-    let wallet = outcome
-        .wallets
-        .iter()
-        .find(|view| hold.as_ref().is_some_and(|hold| hold.wallet == view.key));
-    Ok((
-        hold.as_ref().map(|hold| print.hold(hold)),
-        wallet.map(|view| print.wallet(view)),
-    ))
+/// The wallet of a hold. A release can also change that of the seat's next holder.
+fn wallet_of(hold: &Hold, wallets: &[WalletView], print: &Printer) -> Option<pb::Wallet> {
+    let view = wallets.iter().find(|view| view.key == hold.wallet)?;
+    Some(print.wallet(view))
 }
 
 #[tonic::async_trait]
@@ -114,14 +105,9 @@ impl CreditService for Api {
         new.meters.sort_unstable();
         new.meters.dedup();
         let (outcome, print) = self
-            .run_or_rehearse(
-                customer,
-                Command::Grant(Box::new(new)),
-                &request.request_id,
-                request.validate_only,
-            )
+            .run_or_rehearse(customer, new, &request.request_id, request.validate_only)
             .await?;
-        let mut grant = print.grant(grant_of(&outcome)?);
+        let mut grant = print.grant(&outcome.reply);
         if request.validate_only {
             // The number is free, and the next real grant or hold takes it.
             grant.id.clear();
@@ -142,10 +128,11 @@ impl CreditService for Api {
             parse::amount("amount", &request.amount)?,
             parse::note(request.description, request.reference, request.metadata)?,
         );
-        let command = Command::AdjustGrant(grant_id(&customer, &request.grant_id)?, amount, note);
+        let id = grant_id(&customer, &request.grant_id)?;
+        let command = AdjustGrant { id, amount, note };
         let (outcome, print) = self.run(customer, command, &request.request_id).await?;
         reply(pb::AdjustGrantResponse {
-            grant: Some(print.grant(grant_of(&outcome)?)),
+            grant: Some(print.grant(&outcome.reply)),
             wallet: print.only_wallet(&outcome.wallets),
         })
     }
@@ -157,10 +144,11 @@ impl CreditService for Api {
         let (caller, request) = Caller::of(request)?;
         let customer = caller.customer(&request.customer_id)?;
         let note = parse::note(request.description, request.reference, request.metadata)?;
-        let command = Command::VoidGrant(grant_id(&customer, &request.grant_id)?, note);
+        let id = grant_id(&customer, &request.grant_id)?;
+        let command = VoidGrant { id, note };
         let (outcome, print) = self.run(customer, command, &request.request_id).await?;
         reply(pb::VoidGrantResponse {
-            grant: Some(print.grant(grant_of(&outcome)?)),
+            grant: Some(print.grant(&outcome.reply)),
             wallet: print.only_wallet(&outcome.wallets),
         })
     }
@@ -193,7 +181,7 @@ impl CreditService for Api {
         // A live grant's current figures are in its wallet.
         let queries = filed
             .iter()
-            .map(|(_, grant)| Command::Query(Query::Grant(grant.id)))
+            .map(|(_, grant)| GetGrant { id: grant.id })
             .collect();
         let outcomes = self
             .engine
@@ -203,9 +191,7 @@ impl CreditService for Api {
         let grants = filed
             .into_iter()
             .zip(outcomes)
-            .map(|((id, filed), outcome)| {
-                Ok(((id, filed.id.0), print.grant(grant_of(&outcome?)?)))
-            });
+            .map(|((id, filed), outcome)| Ok(((id, filed.id.0), print.grant(&outcome?.reply))));
         let (grants, next_page_token) = page.fill(grants.collect::<Parsed<Vec<_>>>()?);
         reply(pb::ListGrantsResponse {
             grants,
@@ -228,16 +214,9 @@ impl CreditService for Api {
         };
         let (currency, amount) = (new.wallet.currency.clone(), new.amount);
         let (outcome, print) = self
-            .run_or_rehearse(
-                customer,
-                Command::Debit(new),
-                &request.request_id,
-                request.validate_only,
-            )
+            .run_or_rehearse(customer, new, &request.request_id, request.validate_only)
             .await?;
-        let Reply::Debit { id, charged } = outcome.reply else {
-            return Err(mismatch().into());
-        };
+        let Debited { id, charged } = outcome.reply;
         let credits = print.credits(&currency);
         reply(pb::DebitResponse {
             debit_id: print.optional_id(id.filter(|_| !request.validate_only)),
@@ -270,7 +249,7 @@ impl CreditService for Api {
         let (outcome, print) = self
             .run(
                 customer,
-                Command::Refund {
+                Refund {
                     target,
                     reissue: request.reissue,
                     note,
@@ -278,10 +257,7 @@ impl CreditService for Api {
                 &request.request_id,
             )
             .await?;
-        let Reply::Refunds(refunds) = outcome.reply else {
-            return Err(mismatch().into());
-        };
-        let refunds = refunds.into_iter().map(|refund| {
+        let refunds = outcome.reply.into_iter().map(|refund| {
             let credits = print.credits(&refund.currency);
             pb::RefundResult {
                 currency: refund.currency.to_string(),
@@ -320,19 +296,12 @@ impl CreditService for Api {
             note: parse::note(request.description, request.reference, request.metadata)?,
         };
         let (currency, amount) = (new.wallet.currency.clone(), new.amount);
-        let answer @ (outcome, print) = &self
-            .run(customer, Command::CreateHold(new), &request.request_id)
-            .await?;
-        let uncovered = if let Reply::Hold(Some(hold)) = &outcome.reply {
-            amount - hold.amount
-        } else {
-            amount
-        };
-        let (hold, wallet) = hold_and_wallet(answer)?;
+        let (outcome, print) = self.run(customer, new, &request.request_id).await?;
+        let hold = outcome.reply.hold.as_ref();
         reply(pb::CreateHoldResponse {
-            hold,
-            uncovered: print.credits(&currency)(uncovered),
-            wallet,
+            hold: hold.map(|hold| print.hold(hold)),
+            uncovered: print.credits(&currency)(hold.map_or(amount, |hold| amount - hold.amount)),
+            wallet: hold.and_then(|hold| wallet_of(hold, &outcome.wallets, &print)),
         })
     }
 
@@ -344,16 +313,13 @@ impl CreditService for Api {
         let customer = caller.customer(&request.customer_id)?;
         let amount = parse::maybe(parse::amount, "amount", &request.amount)?;
         let note = parse::note(request.description, request.reference, request.metadata)?;
-        let command = Command::CaptureHold(hold_id(&customer, &request.hold_id)?, amount, note);
-        let (hold, wallet) =
-            hold_and_wallet(&self.run(customer, command, &request.request_id).await?)?;
+        let id = hold_id(&customer, &request.hold_id)?;
+        let command = CaptureHold { id, amount, note };
+        let (outcome, print) = self.run(customer, command, &request.request_id).await?;
         reply(pb::CaptureHoldResponse {
-            debit_id: hold
-                .as_ref()
-                .map(|hold| hold.debit_id.clone())
-                .unwrap_or_default(),
-            hold,
-            wallet,
+            debit_id: print.optional_id(outcome.reply.debit),
+            hold: Some(print.hold(&outcome.reply)),
+            wallet: wallet_of(&outcome.reply, &outcome.wallets, &print),
         })
     }
 
@@ -363,18 +329,23 @@ impl CreditService for Api {
     ) -> Rpc<pb::ReleaseHoldResponse> {
         let (caller, request) = Caller::of(request)?;
         let customer = caller.customer(&request.customer_id)?;
-        let command = Command::ReleaseHold(hold_id(&customer, &request.hold_id)?);
-        let (hold, wallet) =
-            hold_and_wallet(&self.run(customer, command, &request.request_id).await?)?;
-        reply(pb::ReleaseHoldResponse { hold, wallet })
+        let id = hold_id(&customer, &request.hold_id)?;
+        let (outcome, print) = self
+            .run(customer, ReleaseHold { id }, &request.request_id)
+            .await?;
+        reply(pb::ReleaseHoldResponse {
+            hold: Some(print.hold(&outcome.reply)),
+            wallet: wallet_of(&outcome.reply, &outcome.wallets, &print),
+        })
     }
 
     async fn get_hold(&self, request: Request<pb::GetHoldRequest>) -> Rpc<pb::GetHoldResponse> {
         let (caller, request) = Caller::of(request)?;
         let customer = caller.customer(&request.customer_id)?;
-        let query = Command::Query(Query::Hold(hold_id(&customer, &request.hold_id)?));
+        let id = hold_id(&customer, &request.hold_id)?;
+        let (outcome, print) = self.run(customer, GetHold { id }, "").await?;
         reply(pb::GetHoldResponse {
-            hold: hold_and_wallet(&self.run(customer, query, "").await?)?.0,
+            hold: Some(print.hold(&outcome.reply)),
         })
     }
 

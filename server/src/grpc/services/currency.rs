@@ -10,10 +10,15 @@ use super::{
 use crate::{
     access::Caller,
     domain::{
-        catalog::{Catalog, Currency, Definition},
-        ids::CurrencyKey,
-        refusal::{Reason, Refusal, ensure},
-        time::Time,
+        catalog::{
+            currency::Currency,
+            versions::{Catalog, Definition},
+        },
+        values::{
+            ids::CurrencyKey,
+            refusal::{Reason, Refusal, ensure},
+            time::Time,
+        },
     },
     grpc::convert::{
         caller::WireCaller,

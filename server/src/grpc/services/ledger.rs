@@ -12,10 +12,11 @@ use super::{
 use crate::{
     access::Caller,
     domain::{
-        ledger::EntryType,
-        refusal::ensure,
-        report::Report,
-        time::{IntervalUnit, Zone},
+        state::{ledger::EntryType, report::Report},
+        values::{
+            refusal::ensure,
+            time::{IntervalUnit, Zone},
+        },
     },
     grpc::convert::{
         caller::WireCaller,

@@ -5,7 +5,7 @@ use prost::Message;
 use super::api::Api;
 use crate::{
     access::Caller,
-    domain::ids::{Customer, CustomerId},
+    domain::values::ids::{Customer, CustomerId},
     engine::View,
     grpc::convert::{
         page::Page,

@@ -10,11 +10,15 @@ use super::{
 use crate::{
     access::Caller,
     domain::{
-        catalog::{Catalog, Definition},
-        ids::MeterKey,
-        meter::Meter,
-        refusal::{Reason, Refusal, ensure},
-        time::Time,
+        catalog::{
+            meter::Meter,
+            versions::{Catalog, Definition},
+        },
+        values::{
+            ids::MeterKey,
+            refusal::{Reason, Refusal, ensure},
+            time::Time,
+        },
     },
     grpc::convert::{
         caller::WireCaller,

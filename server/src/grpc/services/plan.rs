@@ -10,11 +10,15 @@ use super::{
 use crate::{
     access::Caller,
     domain::{
-        catalog::{Catalog, Definition},
-        ids::PlanKey,
-        plan::Plan,
-        refusal::{Reason, Refusal},
-        time::Time,
+        catalog::{
+            plan::Plan,
+            versions::{Catalog, Definition},
+        },
+        values::{
+            ids::PlanKey,
+            refusal::{Reason, Refusal},
+            time::Time,
+        },
     },
     grpc::convert::{
         caller::WireCaller,

@@ -6,29 +6,33 @@ use creditd_client::proto as pb;
 use tonic::Request;
 
 use super::{
-    api::{Api, Rpc, mismatch, reply},
+    api::{Api, Rpc, reply},
     generated::subscription_service_server::SubscriptionService,
 };
 use crate::{
     access::Caller,
     domain::{
-        command::{Command, Outcome, Query, Reply},
-        ids::SeatId,
-        money::Money,
-        plan::Proration,
-        proration::Change,
-        purchase::Purchase,
-        refusal::ensure,
-        seat::MAX_SEATS,
-        subscription::{NewSubscription, SubscriptionState},
-        time::Zone,
+        catalog::plan::Proration,
+        rules::subscriptions::{
+            cancellation::Cancel,
+            change::Change,
+            purchase::Purchase,
+            schedule::GetSubscription,
+            seat::{GetRoster, Reassign},
+            start::NewSubscription,
+        },
+        state::{
+            receipt::Outcome,
+            roster::MAX_SEATS,
+            subscription::{Subscription, SubscriptionState},
+        },
+        values::{ids::SeatId, money::Money, refusal::ensure, time::Zone},
     },
     grpc::convert::{
         caller::WireCaller,
         enums::WireEnum,
         page::page,
-        parse::{self, Parsed},
-        print,
+        parse, print,
         printer::Printer,
         subscription::{addressed, seats},
     },
@@ -38,15 +42,12 @@ use crate::{
 const MAX_QUANTITY: u32 = 1_000_000_000;
 
 fn subscription_and_wallets(
-    (outcome, print): &(Outcome, Printer),
-) -> Parsed<(Option<pb::Subscription>, Vec<pb::Wallet>)> {
-    let Reply::Subscription(subscription, _) = &outcome.reply else {
-        return Err(mismatch());
-    };
-    Ok((
-        Some(print.subscription(subscription)),
+    (outcome, print): (Outcome<Subscription>, Printer),
+) -> (Option<pb::Subscription>, Vec<pb::Wallet>) {
+    (
+        Some(print.subscription(&outcome.reply)),
         print.wallets(&outcome.wallets),
-    ))
+    )
 }
 
 #[tonic::async_trait]
@@ -64,14 +65,14 @@ impl SubscriptionService for Api {
             invoice: parse::optional_id("invoice_id", &request.invoice_id)?,
             seat: parse::optional_id("seat_id", &request.seat_id)?,
         };
-        let (outcome, print) = self
-            .run(customer, Command::Purchase(purchase), &request.request_id)
-            .await?;
-        let Reply::Grants(grants) = &outcome.reply else {
-            return Err(mismatch().into());
-        };
+        let (outcome, print) = self.run(customer, purchase, &request.request_id).await?;
+
         reply(pb::PurchasePlanResponse {
-            grants: grants.iter().map(|grant| print.grant(grant)).collect(),
+            grants: outcome
+                .reply
+                .iter()
+                .map(|grant| print.grant(grant))
+                .collect(),
             wallets: print.wallets(&outcome.wallets),
         })
     }
@@ -104,11 +105,8 @@ impl SubscriptionService for Api {
             end_time: parse::time("end_time", request.end_time)?,
             metadata: parse::map("metadata", request.metadata)?,
         };
-        let (subscription, wallets) = subscription_and_wallets(
-            &self
-                .run(customer, Command::Subscribe(new), &request.request_id)
-                .await?,
-        )?;
+        let (subscription, wallets) =
+            subscription_and_wallets(self.run(customer, new, &request.request_id).await?);
         reply(pb::CreateSubscriptionResponse {
             subscription,
             wallets,
@@ -123,10 +121,8 @@ impl SubscriptionService for Api {
         let (customer, id) = addressed(&caller, &request.customer_id, &request.subscription_id)?;
         reply(pb::GetSubscriptionResponse {
             subscription: subscription_and_wallets(
-                &self
-                    .run(customer, Command::Query(Query::Subscription(id)), "")
-                    .await?,
-            )?
+                self.run(customer, GetSubscription { id }, "").await?,
+            )
             .0,
         })
     }
@@ -173,21 +169,15 @@ impl SubscriptionService for Api {
             "plan",
             "or seats is required",
         )?;
-        let answer = self
-            .run_or_rehearse(
-                customer,
-                Command::ChangeSubscription(change),
-                &request.request_id,
-                request.validate_only,
-            )
+        let (outcome, print) = self
+            .run_or_rehearse(customer, change, &request.request_id, request.validate_only)
             .await?;
-        let (subscription, wallets) = subscription_and_wallets(&answer)?;
         let mut response = pb::ChangeSubscriptionResponse {
-            subscription,
-            wallets,
+            subscription: Some(print.subscription(&outcome.reply.subscription)),
+            wallets: print.wallets(&outcome.wallets),
             ..Default::default()
         };
-        if let Reply::Subscription(_, Some(settled)) = answer.0.reply {
+        if let Some(settled) = outcome.reply.settlement {
             [
                 response.credit_to_balance,
                 response.credit_applied,
@@ -213,12 +203,12 @@ impl SubscriptionService for Api {
     ) -> Rpc<pb::CancelSubscriptionResponse> {
         let (caller, request) = Caller::of(request)?;
         let (customer, id) = addressed(&caller, &request.customer_id, &request.subscription_id)?;
-        let command = Command::CancelSubscription {
+        let command = Cancel {
             id,
             at_period_end: request.at_period_end,
         };
         let (subscription, wallets) =
-            subscription_and_wallets(&self.run(customer, command, &request.request_id).await?)?;
+            subscription_and_wallets(self.run(customer, command, &request.request_id).await?);
         reply(pb::CancelSubscriptionResponse {
             subscription,
             wallets,
@@ -231,13 +221,13 @@ impl SubscriptionService for Api {
     ) -> Rpc<pb::AssignSeatResponse> {
         let (caller, request) = Caller::of(request)?;
         let (customer, id) = addressed(&caller, &request.customer_id, &request.subscription_id)?;
-        let command = Command::Reassign {
+        let command = Reassign {
             id,
             old: parse::optional_id("replaces_seat_id", &request.replaces_seat_id)?,
             new: Some(parse::id("seat_id", &request.seat_id)?),
         };
         let (subscription, wallets) =
-            subscription_and_wallets(&self.run(customer, command, &request.request_id).await?)?;
+            subscription_and_wallets(self.run(customer, command, &request.request_id).await?);
         reply(pb::AssignSeatResponse {
             subscription,
             wallets,
@@ -250,13 +240,13 @@ impl SubscriptionService for Api {
     ) -> Rpc<pb::UnassignSeatResponse> {
         let (caller, request) = Caller::of(request)?;
         let (customer, id) = addressed(&caller, &request.customer_id, &request.subscription_id)?;
-        let command = Command::Reassign {
+        let command = Reassign {
             id,
             old: Some(parse::id("seat_id", &request.seat_id)?),
             new: None,
         };
         let (subscription, wallets) =
-            subscription_and_wallets(&self.run(customer, command, &request.request_id).await?)?;
+            subscription_and_wallets(self.run(customer, command, &request.request_id).await?);
         reply(pb::UnassignSeatResponse {
             subscription,
             wallets,
@@ -270,16 +260,9 @@ impl SubscriptionService for Api {
         let (caller, mut request) = Caller::of(request)?;
         let page = page!("ListSeats", caller, request)?;
         let (customer, id) = addressed(&caller, &request.customer_id, &request.subscription_id)?;
-        let Reply::Roster(roster) = self
-            .run(customer, Command::Query(Query::Roster(id)), "")
-            .await?
-            .0
-            .reply
-        else {
-            return Err(mismatch().into());
-        };
+        let (outcome, _) = self.run(customer, GetRoster { id }, "").await?;
         let (seat_ids, next_page_token) = page.fill_from(
-            BTreeSet::from_iter(roster.holders())
+            BTreeSet::from_iter(outcome.reply.holders())
                 .into_iter()
                 .map(|seat| (seat, seat)),
             SeatId::to_string,

@@ -4,13 +4,16 @@ use std::collections::HashMap;
 
 use creditd_client::proto as pb;
 
-use super::api::{Api, mismatch};
+use super::api::Api;
 use crate::{
     access::Caller,
     domain::{
-        command::{Command, Outcome, Query, Reply},
-        ids::{Customer, MAX_ID_BYTES},
-        usage::{NewEvent, Usage},
+        rules::usage::{
+            ingestion::{Ingested, NewEvent},
+            summary::{GetUsage, Usage},
+        },
+        state::receipt::Outcome,
+        values::ids::{Customer, MAX_ID_BYTES},
     },
     engine::Task,
     grpc::convert::{
@@ -30,12 +33,11 @@ impl Printer {
     fn fill_result(
         &self,
         result: &mut pb::EventResult,
-        outcome: Parsed<Outcome>,
+        outcome: Parsed<Outcome<Ingested>>,
         written: bool,
     ) -> Parsed<()> {
-        let (charges, duplicate) = match outcome.map(|outcome| outcome.reply) {
-            Ok(Reply::Event { charges, duplicate }) => (charges, duplicate),
-            Ok(_) => return Err(mismatch()),
+        let Ingested { charges, duplicate } = match outcome {
+            Ok(outcome) => outcome.reply,
             Err(refusal) => return refuse(result, refusal),
         };
         let (status, message) = if duplicate {
@@ -58,7 +60,7 @@ impl Api {
         caller: &Caller,
         event: pb::Event,
         enforce: bool,
-    ) -> Parsed<(Customer, Command)> {
+    ) -> Parsed<(Customer, NewEvent)> {
         let (id, customer) = (
             parse::id("id", &event.id)?,
             caller.customer(&event.customer_id)?,
@@ -66,12 +68,12 @@ impl Api {
         let event = event::parse(event)?;
         Ok((
             customer,
-            Command::Ingest(NewEvent {
+            NewEvent {
                 id,
                 event,
                 enforce,
                 window: self.event_window,
-            }),
+            },
         ))
     }
 
@@ -164,15 +166,13 @@ impl Api {
         request: pb::GetUsageRequest,
     ) -> Parsed<pb::GetUsageResponse> {
         let customer = caller.customer(&request.customer_id)?;
-        let query = Query::Usage {
+        let query = GetUsage {
             seat: parse::optional_id("seat_id", &request.seat_id)?,
             currency: parse::optional_id("currency", &request.currency)?,
             meter: parse::optional_id("meter", &request.meter)?,
         };
-        let (outcome, print) = self.run(customer, Command::Query(query), "").await?;
-        let Reply::Usage(usage) = outcome.reply else {
-            return Err(mismatch());
-        };
+        let (outcome, print) = self.run(customer, query, "").await?;
+
         let message = |usage: Usage| pb::MeterUsage {
             meter: usage.meter.to_string(),
             currency: usage.wallet.currency.to_string(),
@@ -183,7 +183,7 @@ impl Api {
             period: print::span(usage.period),
         };
         Ok(pb::GetUsageResponse {
-            usage: usage.into_iter().map(message).collect(),
+            usage: outcome.reply.into_iter().map(message).collect(),
         })
     }
 }

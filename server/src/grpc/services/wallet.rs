@@ -4,18 +4,25 @@ use creditd_client::proto as pb;
 use tonic::Request;
 
 use super::{
-    api::{Api, Rpc, mismatch, reply},
+    api::{Api, Rpc, reply},
     generated::wallet_service_server::WalletService,
     list::wallet_filter,
 };
 use crate::{
     access::Caller,
     domain::{
-        command::{Command, Query},
-        ids::{Customer, RequestId, TextId},
-        policy::Policy,
-        refusal::{Reason, Refusal},
-        wallet::NewWallet,
+        catalog::policy::Policy,
+        rules::{
+            command::Command,
+            credits::{
+                view::GetWallet,
+                wallet::{DeactivateWallet, NewWallet, UpdateWallet},
+            },
+        },
+        values::{
+            ids::{Customer, RequestId, TextId},
+            refusal::{Reason, Refusal},
+        },
     },
     engine::{Answer, Task},
     grpc::convert::{
@@ -30,7 +37,7 @@ use crate::{
 
 const MAX_BATCH: usize = 1_000;
 
-fn creation(caller: &Caller, request: pb::CreateWalletRequest) -> Parsed<Task> {
+fn creation(caller: &Caller, request: pb::CreateWalletRequest) -> Parsed<Task<NewWallet>> {
     let customer = caller.customer(&request.customer_id)?;
     let new = NewWallet {
         key: parse::wallet(&request.currency, &request.seat_id)?,
@@ -43,17 +50,17 @@ fn creation(caller: &Caller, request: pb::CreateWalletRequest) -> Parsed<Task> {
     };
     Ok(Task {
         request_id: parse::optional_id("request_id", &request.request_id)?,
-        ..Task::new(customer, vec![Command::CreateWallet(new)])
+        ..Task::new(customer, vec![new])
     })
 }
 
 /// The wallet that a task of one command was answered with.
-fn answered_wallet(customer: Customer, answer: Parsed<Answer>) -> Parsed<pb::Wallet> {
-    let mut answer = answer?;
-    let outcome = answer.outcomes.pop().ok_or_else(mismatch)??;
-    Printer::new(customer, answer.view.catalog)
-        .only_wallet(&outcome.wallets)
-        .ok_or_else(mismatch)
+fn answered_wallet<C: Command>(
+    customer: Customer,
+    answer: Parsed<Answer<C>>,
+) -> Parsed<Option<pb::Wallet>> {
+    let (outcome, view) = answer?.only()?;
+    Ok(Printer::new(customer, view.catalog).only_wallet(&outcome.wallets))
 }
 
 #[tonic::async_trait]
@@ -88,7 +95,7 @@ impl WalletService for Api {
                     .as_ref()
                     .map(|id| RequestId::trusted(&format!("{id}\u{1}{index}")))
             });
-            if let [Command::CreateWallet(new)] = &task.commands[..]
+            if let [new] = &task.commands[..]
                 && let Ok(currency) = catalog.currency(&new.key.currency)
             {
                 new.check(currency)
@@ -101,7 +108,7 @@ impl WalletService for Api {
             (0..).zip(customers).zip(self.engine.run_all(tasks).await?)
         {
             match answered_wallet(customer, answer) {
-                Ok(wallet) => response.wallets.push(wallet),
+                Ok(wallet) => response.wallets.extend(wallet),
                 Err(
                     refusal @ Refusal {
                         reason: Reason::Unavailable,
@@ -127,10 +134,9 @@ impl WalletService for Api {
         let (outcome, print) = self
             .run(
                 customer,
-                Command::Query(Query::Wallet(parse::wallet(
-                    &request.currency,
-                    &request.seat_id,
-                )?)),
+                GetWallet {
+                    key: parse::wallet(&request.currency, &request.seat_id)?,
+                },
                 "",
             )
             .await?;
@@ -161,13 +167,14 @@ impl WalletService for Api {
         let tasks = keys
             .iter()
             .cloned()
-            .map(|(id, key)| Task::new(caller.with(id), vec![Command::Query(Query::Wallet(key))]));
+            .map(|(id, key)| Task::new(caller.with(id), vec![GetWallet { key }]));
         let answers = self.engine.run_all(tasks.collect()).await?;
-        let wallets = keys
-            .into_iter()
-            .zip(answers)
-            .map(|(key, answer)| Ok((key.clone(), answered_wallet(caller.with(key.0), answer)?)));
-        let (wallets, next_page_token) = page.fill(wallets.collect::<Parsed<Vec<_>>>()?);
+        let mut wallets = Vec::with_capacity(keys.len());
+        for (key, answer) in keys.into_iter().zip(answers) {
+            let wallet = answered_wallet(caller.with(key.0.clone()), answer)?;
+            wallets.extend(wallet.map(|wallet| (key, wallet)));
+        }
+        let (wallets, next_page_token) = page.fill(wallets);
         reply(pb::ListWalletsResponse {
             wallets,
             next_page_token,
@@ -195,7 +202,11 @@ impl WalletService for Api {
         let (outcome, print) = self
             .run(
                 customer,
-                Command::UpdateWallet(key, sections, policy),
+                UpdateWallet {
+                    key,
+                    sections,
+                    policy,
+                },
                 &request.request_id,
             )
             .await?;
@@ -213,7 +224,9 @@ impl WalletService for Api {
         let (outcome, print) = self
             .run(
                 customer,
-                Command::DeactivateWallet(parse::wallet(&request.currency, &request.seat_id)?),
+                DeactivateWallet {
+                    key: parse::wallet(&request.currency, &request.seat_id)?,
+                },
                 &request.request_id,
             )
             .await?;

@@ -13,9 +13,11 @@ use super::api::{Notifications, Rpc};
 use crate::{
     access::Caller,
     domain::{
-        ids::TenantId,
-        notification::{Interest, Notification, Position},
-        refusal::{Reason, Refusal},
+        state::notification::{Interest, Notification, Position},
+        values::{
+            ids::TenantId,
+            refusal::{Reason, Refusal},
+        },
     },
     engine::Feed,
     grpc::convert::{

@@ -8,9 +8,11 @@ use super::api::Notifications;
 use crate::{
     clock,
     domain::{
-        ids::{TenantId, TextId, WebhookId, check_id},
-        notification::Position,
-        refusal::{Reason, Refusal, ensure},
+        state::notification::Position,
+        values::{
+            ids::{TenantId, TextId, WebhookId, check_id},
+            refusal::{Reason, Refusal, ensure},
+        },
     },
     grpc::convert::{
         mask, notification,

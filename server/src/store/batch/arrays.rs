@@ -10,7 +10,7 @@ use sqlx::{
 };
 
 use crate::{
-    domain::amount::Amount,
+    domain::values::amount::Amount,
     store::{
         connection::{
             bind::unbindable,

@@ -8,10 +8,11 @@ use super::{
 };
 use crate::{
     domain::{
-        book::Origin,
-        ids::{Sequence, TenantId},
-        record::Key,
-        time::Time,
+        state::{book::Origin, record::Key},
+        values::{
+            ids::{Sequence, TenantId},
+            time::Time,
+        },
     },
     store::{
         connection::value::{Value, encode},

@@ -8,7 +8,7 @@ use super::{
     sqlite,
 };
 use crate::{
-    domain::{ids::Customer, time::Time},
+    domain::values::{ids::Customer, time::Time},
     store::{
         connection::{
             pools::{Pools, Store},

@@ -4,10 +4,15 @@ use std::collections::HashSet;
 
 use crate::{
     domain::{
-        book::{Book, Head},
-        ids::{Customer, WalletKey},
-        record::{Key, Record},
-        time::Time,
+        state::{
+            book::Book,
+            head::Head,
+            record::{Key, Record},
+        },
+        values::{
+            ids::{Customer, WalletKey},
+            time::Time,
+        },
     },
     store::tables::tenant::Tenant,
 };

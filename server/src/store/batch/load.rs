@@ -7,9 +7,9 @@ use super::{
 };
 use crate::{
     domain::{
-        catalog::Revision,
-        ids::{TenantId, WalletKey},
-        record::Record,
+        catalog::versions::Revision,
+        state::record::Record,
+        values::ids::{TenantId, WalletKey},
     },
     store::{
         connection::{

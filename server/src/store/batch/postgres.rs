@@ -7,8 +7,8 @@ use sqlx::{Arguments, AssertSqlSafe, PgConnection, postgres::PgArguments};
 use super::{arrays::unnest, changes::Batch, customer::Written, lookup::Lookup};
 use crate::{
     domain::{
-        book::Origin,
-        ids::{Customer, TextId},
+        state::book::Origin,
+        values::ids::{Customer, TextId},
     },
     store::{
         connection::{

@@ -9,9 +9,11 @@ use hashlink::LruCache;
 use super::customer::{Draft, Loaded, Seal, Wants};
 use crate::{
     domain::{
-        book::Head,
-        ids::{Customer, WalletKey},
-        record::{Key, Record},
+        state::{
+            head::Head,
+            record::{Key, Record},
+        },
+        values::ids::{Customer, WalletKey},
     },
     store::connection::value::{decode, encode},
 };

@@ -6,7 +6,7 @@ use sqlx::{Arguments, AssertSqlSafe, SqliteConnection, sqlite::SqliteArguments};
 
 use super::{changes::Batch, lookup::Lookup};
 use crate::{
-    domain::book::Origin,
+    domain::state::book::Origin,
     store::{
         connection::{
             bind,

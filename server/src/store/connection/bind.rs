@@ -6,7 +6,7 @@ use sqlx::{Arguments, postgres::PgArguments, sqlite::SqliteArguments};
 
 use super::value::{Timestamp, Value};
 use crate::{
-    domain::amount::Precision,
+    domain::values::amount::Precision,
     store::error::{Error, Result},
 };
 

@@ -7,7 +7,7 @@ use super::{
     value::{Row, Value, values},
 };
 use crate::{
-    domain::ids::{Customer, CustomerId, TenantId},
+    domain::values::ids::{Customer, CustomerId, TenantId},
     store::error::Result,
 };
 

@@ -12,7 +12,7 @@ use sqlx::{
 };
 
 use crate::{
-    domain::{amount::Amount, ids::TextId, time::Time},
+    domain::values::{amount::Amount, ids::TextId, time::Time},
     store::error::{Error, Result},
 };
 

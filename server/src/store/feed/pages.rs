@@ -4,9 +4,11 @@ use minicbor::{Decode, Encode};
 
 use crate::{
     domain::{
-        alert::Notice,
-        ids::{CustomerId, Sequence, TenantId},
-        notification::{Content, Interest, Notification, Position, Reference, Subject},
+        state::{
+            alert::Notice,
+            notification::{Content, Interest, Notification, Position, Reference, Subject},
+        },
+        values::ids::{CustomerId, Sequence, TenantId},
     },
     store::{
         batch::lookup::Lookup,

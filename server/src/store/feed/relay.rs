@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use super::pages::{MAX_ROW_NOTIFICATIONS, Run};
 use crate::{
-    domain::{
+    domain::values::{
         ids::{CustomerId, Sequence, TenantId},
         time::Time,
     },

@@ -2,7 +2,7 @@
 
 use crate::{
     access::{ApiKey, SecretHash},
-    domain::{
+    domain::values::{
         ids::{ApiKeyId, CustomerId, TenantId},
         time::Time,
     },

@@ -2,9 +2,8 @@
 
 use crate::{
     domain::{
-        catalog::{Catalog, Definition, Revision},
-        ids::TenantId,
-        time::Time,
+        catalog::versions::{Catalog, Definition, Revision},
+        values::{ids::TenantId, time::Time},
     },
     store::{
         connection::{

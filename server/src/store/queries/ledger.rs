@@ -4,9 +4,11 @@ use minicbor::{Decode, Encode};
 
 use crate::{
     domain::{
-        ids::{CurrencyKey, Customer, CustomerId, Sequence, TenantId},
-        ledger::{Entry, EntryType},
-        time::Time,
+        state::ledger::{Entry, EntryType},
+        values::{
+            ids::{CurrencyKey, Customer, CustomerId, Sequence, TenantId},
+            time::Time,
+        },
     },
     store::{
         connection::{

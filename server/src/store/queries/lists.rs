@@ -4,13 +4,14 @@ use minicbor::Decode;
 
 use crate::{
     domain::{
-        grant::Grant,
-        hold::Hold,
-        ids::{CurrencyKey, Customer, CustomerId, EventName, TenantId, WalletKey},
-        overage::OverageCharge,
-        subscription::Subscription,
-        time::Time,
-        usage::RecordedEvent,
+        state::{
+            charge::OverageCharge, event::RecordedEvent, grant::Grant, hold::Hold,
+            subscription::Subscription,
+        },
+        values::{
+            ids::{CurrencyKey, Customer, CustomerId, EventName, TenantId, WalletKey},
+            time::Time,
+        },
     },
     store::{
         connection::{select::Select, session::Session, value::values},

@@ -2,9 +2,11 @@
 
 use crate::{
     domain::{
-        ids::{TenantId, WebhookId},
-        notification::Position,
-        time::Time,
+        state::notification::Position,
+        values::{
+            ids::{TenantId, WebhookId},
+            time::Time,
+        },
     },
     store::{
         batch::lookup::Lookup,

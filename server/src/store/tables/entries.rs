@@ -7,12 +7,16 @@ use serde_json::{Value as Json, json};
 use super::table::Table;
 use crate::{
     domain::{
-        amount::Amount,
-        ids::{DebitId, GrantId, HoldId, LotId, Sequence, WalletKey, digest},
-        ledger::{Allocation, Balance, Cause, Entry, Movement},
-        money::{FiatCode, Money},
-        note::Note,
-        overage::LotPosition,
+        state::{
+            ledger::{Allocation, Balance, Cause, Entry, Movement},
+            lot::LotPosition,
+        },
+        values::{
+            amount::Amount,
+            ids::{DebitId, GrantId, HoldId, LotId, Sequence, WalletKey, digest},
+            money::{FiatCode, Money},
+            note::Note,
+        },
     },
     store::{
         connection::value::{Row, Value},

@@ -3,8 +3,8 @@
 use minicbor::{Decode, Encode};
 
 use crate::domain::{
-    alert::Notice,
-    ids::{CustomerId, Sequence},
+    state::alert::Notice,
+    values::ids::{CustomerId, Sequence},
 };
 
 /// One customer's news in one commit. An outbox row is these, one after another.

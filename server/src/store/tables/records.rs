@@ -5,9 +5,11 @@ use std::collections::BTreeMap;
 use super::{entries, table::Table};
 use crate::{
     domain::{
-        command::Receipt,
-        ids::{Customer, WalletKey},
-        record::{Key, Record},
+        state::{
+            receipt::Receipt,
+            record::{Key, Record},
+        },
+        values::ids::{Customer, WalletKey},
     },
     store::{
         connection::value::{Value, decode, encode},
@@ -188,10 +190,7 @@ pub fn read(key: &Key, state: &[u8]) -> Result<Record> {
         Key::Roster(_) => Record::Roster(decode(state)?),
         Key::SeatSpending(_) => Record::SeatSpending(decode(state)?),
         Key::RecordedEvent(_) => Record::RecordedEvent(decode(state)?),
-        Key::Receipt(key) => Record::Receipt(Box::new(Receipt {
-            key: *key,
-            ..decode(state)?
-        })),
+        Key::Receipt(key) => Record::Receipt(Box::new(decode::<Receipt>(state)?.with_key(*key))),
         Key::Entry(_) => return Err(Error::Broken("an entry has no state column".into())),
     })
 }

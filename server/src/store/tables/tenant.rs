@@ -1,7 +1,7 @@
 //! A tenant's row.
 
 use crate::{
-    domain::{catalog::Revision, time::Time},
+    domain::{catalog::versions::Revision, values::time::Time},
     store::{connection::value::Row, error::Result},
 };
 

@@ -2,7 +2,7 @@
 
 use crate::{
     clock,
-    domain::ids::TenantId,
+    domain::values::ids::TenantId,
     store::{
         connection::{
             format::{LATEST, POSTGRES, SQLITE, Setup, VERSION, check_known},

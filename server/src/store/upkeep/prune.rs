@@ -1,7 +1,7 @@
 //! Deleting the feed rows and deliveries that are past the retention.
 
 use crate::{
-    domain::time::Time,
+    domain::values::time::Time,
     store::{
         connection::{pools::Store, value::values},
         error::Result,

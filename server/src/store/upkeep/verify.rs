@@ -4,12 +4,16 @@ use std::collections::{BTreeMap, HashMap};
 
 use crate::{
     domain::{
-        amount::Amount,
-        book::Head,
-        ids::{Customer, Sequence, WalletKey},
-        ledger::{Balance, Entry, EntryType, total},
-        time::Time,
-        wallet::Wallet,
+        state::{
+            head::Head,
+            ledger::{Balance, Entry, EntryType, total},
+            wallet::Wallet,
+        },
+        values::{
+            amount::Amount,
+            ids::{Customer, Sequence, WalletKey},
+            time::Time,
+        },
     },
     store::{
         connection::{

@@ -16,11 +16,13 @@ use tokio_util::sync::CancellationToken;
 use crate::{
     clock,
     domain::{
-        catalog::Catalog,
-        ids::{Customer, TenantId},
-        notification::{Interest, Notification, Position},
-        refusal::Refusal,
-        time::Time,
+        catalog::versions::Catalog,
+        state::notification::{Interest, Notification, Position},
+        values::{
+            ids::{Customer, TenantId},
+            refusal::Refusal,
+            time::Time,
+        },
     },
     engine::Feed,
     store::{self, WebhookKey},

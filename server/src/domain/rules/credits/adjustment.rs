@@ -1,0 +1,190 @@
+//! Resizing and voiding grants.
+
+use minicbor::Encode;
+
+use super::{lookup, overage};
+use crate::domain::{
+    catalog::versions::Catalog,
+    rules::command::Command,
+    state::{
+        grant::{Grant, Phase},
+        journal::Journal,
+        ledger::{Account, Allocation, Cause, EntryType},
+        receipt::Kind,
+        record::Key,
+        source::Source,
+        stop::Step,
+        txn::Txn,
+        wallet::Wallet,
+    },
+    values::{
+        amount::Amount,
+        ids::GrantId,
+        note::Note,
+        refusal::{Reason, Refusal},
+    },
+};
+
+#[derive(Clone, Debug, Encode)]
+pub struct AdjustGrant {
+    #[n(0)]
+    pub id: GrantId,
+    #[n(1)]
+    pub amount: Amount,
+    #[n(2)]
+    pub note: Note,
+}
+
+impl Command for AdjustGrant {
+    type Reply = Grant;
+    const KIND: Kind = Kind::AdjustGrant;
+
+    fn likely_needs(&self, _: &Catalog, keys: &mut Vec<Key>) {
+        keys.push(Key::Grant(self.id));
+    }
+
+    fn decide(&self, txn: &mut Txn<'_>) -> Step<Grant> {
+        adjust_grant(txn, self.id, self.amount, &self.note)
+    }
+}
+
+#[derive(Clone, Debug, Encode)]
+pub struct VoidGrant {
+    #[n(0)]
+    pub id: GrantId,
+    #[n(1)]
+    pub note: Note,
+}
+
+impl Command for VoidGrant {
+    type Reply = Grant;
+    const KIND: Kind = Kind::VoidGrant;
+
+    fn likely_needs(&self, _: &Catalog, keys: &mut Vec<Key>) {
+        keys.push(Key::Grant(self.id));
+    }
+
+    fn decide(&self, txn: &mut Txn<'_>) -> Step<Grant> {
+        void_grant(txn, self.id, &self.note)
+    }
+}
+
+fn locate(txn: &Txn<'_>, id: GrantId) -> Step<(Wallet, usize)> {
+    let mut wallet = lookup::wallet(
+        txn,
+        &txn.find::<Grant>(id, Reason::GrantNotFound, "grant")?
+            .wallet,
+    )?;
+    let index = lookup::recall(txn, &mut wallet, id)?;
+    Ok((wallet, index))
+}
+
+fn adjust_grant(txn: &mut Txn<'_>, id: GrantId, amount: Amount, note: &Note) -> Step<Grant> {
+    let (mut wallet, index) = locate(txn, id)?;
+    let currency = txn.terms.currency(&wallet.key.currency)?;
+    currency.check("amount", amount)?;
+    let grant = &wallet.grants[index];
+    if grant.has_ended(txn.now()) {
+        return Err(Refusal::new(
+            Reason::GrantEnded,
+            format!("grant {} has ended and cannot be resized", txn.print(id)),
+        )
+        .into());
+    }
+    let (old, minimum) = (grant.amount, grant.amount - grant.remaining);
+    if amount < minimum {
+        let minimum = minimum.format(currency.precision);
+        let message = format!(
+            "amount is below the {minimum} credits of the grant that were spent or are held"
+        );
+        return Err(Refusal::new(Reason::GrantInUse, message)
+            .with("minimum", minimum)
+            .into());
+    }
+    let cause = Cause {
+        note: note.or(&grant.note),
+        ..grant.cause()
+    };
+    if amount > old {
+        currency.check_issuable()?;
+        wallet.check_capacity(amount - old)?;
+        let more = Allocation {
+            grant: id,
+            amount: amount - old,
+            value: None,
+        };
+        let grant = &mut wallet.grants[index];
+        grant.amount = amount;
+        grant.give(more);
+        let account = grant.account();
+        txn.journal.post_grants(
+            &mut wallet,
+            (EntryType::Adjustment, Account::Outside, account),
+            vec![more],
+            &cause,
+        );
+        if account == Account::Available {
+            overage::repay(txn, &mut wallet, index, more.amount, true)?;
+            wallet.last_level = wallet.balance.available;
+        }
+    } else {
+        shrink(&mut txn.journal, &mut wallet, index, old - amount, &cause);
+    }
+    let grant = wallet.grants[index].clone();
+    txn.put(wallet);
+    Ok(grant)
+}
+
+/// Makes a grant smaller by up to `amount` of its unspent credits, and returns by how much.
+pub fn shrink(
+    journal: &mut Journal,
+    wallet: &mut Wallet,
+    index: usize,
+    amount: Amount,
+    cause: &Cause,
+) -> Amount {
+    let grant = &mut wallet.grants[index];
+    let (taken, account) = (grant.take(amount), grant.account());
+    grant.amount -= taken.amount;
+    if grant.phase == Phase::Pending && grant.amount.is_zero() {
+        grant.phase = Phase::Voided;
+    }
+    journal.post_grants(
+        wallet,
+        (EntryType::Adjustment, account, Account::Outside),
+        vec![taken],
+        cause,
+    );
+    taken.amount
+}
+
+fn void_grant(txn: &mut Txn<'_>, id: GrantId, note: &Note) -> Step<Grant> {
+    let (mut wallet, index) = locate(txn, id)?;
+    if wallet.grants[index].has_ended(txn.now()) {
+        txn.mention(&wallet.key);
+        return Ok(wallet.grants.swap_remove(index));
+    }
+    void(&mut txn.journal, &mut wallet, index, note);
+    let grant = wallet.grants[index].clone();
+    txn.put(wallet);
+    Ok(grant)
+}
+
+pub fn void(journal: &mut Journal, wallet: &mut Wallet, index: usize, note: &Note) {
+    let grant = &mut wallet.grants[index];
+    let (account, rest) = (grant.account(), grant.take(grant.remaining));
+    grant.phase = Phase::Voided;
+    let cause = Cause {
+        note: note.or(&grant.note),
+        ..grant.cause()
+    };
+    if grant.source == Source::AutoTopUp {
+        wallet.top_ups.get_or_insert_default().cancelled = Some(journal.now());
+    }
+    journal.post_grants(
+        wallet,
+        (EntryType::Void, account, Account::Outside),
+        vec![rest],
+        &cause,
+    );
+}

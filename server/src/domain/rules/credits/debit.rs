@@ -1,0 +1,156 @@
+//! Debits: credits taken from grants, and then as overage.
+
+use minicbor::{Decode, Encode};
+
+use super::{
+    cover::{self, Cover, Spend},
+    lookup, overage, spending,
+};
+use crate::domain::{
+    catalog::versions::Catalog,
+    rules::command::Command,
+    state::{
+        debit::Part,
+        journal::Journal,
+        ledger::{Account, Cause, EntryType, total},
+        receipt::Kind,
+        record::Key,
+        stop::Step,
+        txn::Txn,
+        wallet::Wallet,
+    },
+    values::{
+        amount::Amount,
+        ids::{DebitId, WalletKey},
+        note::Note,
+    },
+};
+
+#[derive(Clone, Debug, Encode)]
+pub struct NewDebit {
+    #[n(0)]
+    pub wallet: WalletKey,
+    #[n(1)]
+    pub amount: Amount,
+    #[n(2)]
+    pub allow_partial: bool,
+    #[n(3)]
+    pub manual: bool,
+    #[n(4)]
+    pub note: Note,
+}
+
+#[derive(Clone, Debug, PartialEq, Encode, Decode)]
+pub struct Debited {
+    #[n(0)]
+    pub charged: Amount,
+    #[n(1)]
+    pub id: Option<DebitId>,
+}
+
+impl Command for NewDebit {
+    type Reply = Debited;
+    const KIND: Kind = Kind::Debit;
+
+    fn likely_needs(&self, _: &Catalog, keys: &mut Vec<Key>) {
+        lookup::spending_keys(&self.wallet.currency, self.wallet.seat.as_ref(), keys);
+    }
+
+    fn decide(&self, txn: &mut Txn<'_>) -> Step<Debited> {
+        debit(txn, self)
+    }
+}
+
+fn debit(txn: &mut Txn<'_>, new: &NewDebit) -> Step<Debited> {
+    let Some(mut wallet) = cover::wallet_to_spend(txn, &new.wallet, new.amount, new.allow_partial)?
+    else {
+        return Ok(Debited {
+            id: None,
+            charged: Amount::ZERO,
+        });
+    };
+    let (id, spender) = (
+        txn.journal.next_debit(),
+        wallet.spender(new.wallet.seat.as_ref()),
+    );
+    let cause = Cause {
+        note: new.note.clone(),
+        debit: Some(id),
+        spender: spender.cloned(),
+        ..Cause::default()
+    };
+    let spend = Spend {
+        amount: new.amount,
+        partial: new.allow_partial,
+        manual: new.manual,
+        spender,
+        meter: None,
+    };
+    let charged: Amount = charge(txn, &mut wallet, spend, &cause)?
+        .iter()
+        .map(Part::amount)
+        .sum();
+    txn.put(wallet);
+    Ok(Debited {
+        id: charged.is_positive().then_some(id),
+        charged,
+    })
+}
+
+/// Covers a spend and posts it.
+pub fn charge(
+    txn: &mut Txn<'_>,
+    wallet: &mut Wallet,
+    spend: Spend<'_>,
+    cause: &Cause,
+) -> Step<Vec<Part>> {
+    let Cover {
+        grants,
+        overage,
+        unlimited,
+    } = cover::cover(txn, wallet, spend)?;
+    let mut parts: Vec<_> = grants.iter().copied().map(Part::Grant).collect();
+    if !spend.manual {
+        spending::count(txn, wallet, spend.spender, total(&grants) + overage)?;
+    }
+    let kind = if spend.manual {
+        EntryType::ManualAdjustment
+    } else {
+        EntryType::Debit
+    };
+    txn.journal.post_grants(
+        wallet,
+        (kind, Account::Available, Account::Used),
+        grants,
+        cause,
+    );
+    parts.extend(overage::incur(
+        txn,
+        wallet,
+        Account::Outside,
+        overage,
+        cause,
+    )?);
+    parts.extend(use_unlimited(&mut txn.journal, wallet, unlimited, cause));
+    Ok(parts)
+}
+
+pub fn use_unlimited(
+    journal: &mut Journal,
+    wallet: &mut Wallet,
+    amount: Amount,
+    cause: &Cause,
+) -> Option<Part> {
+    journal.post(
+        wallet,
+        (
+            EntryType::UnlimitedUsage,
+            Account::Outside,
+            Account::Outside,
+        ),
+        amount,
+        Vec::new(),
+        cause,
+    );
+    amount.is_positive().then_some(Part::Unlimited(amount))
+}

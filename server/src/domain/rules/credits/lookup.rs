@@ -1,0 +1,122 @@
+//! Finding the records that a command names.
+
+use crate::domain::{
+    state::{
+        ledger::Balance,
+        record::Key,
+        roster::Roster,
+        spending::Spent,
+        stop::Step,
+        subscription::Subscription,
+        txn::Txn,
+        wallet::{Period, Wallet},
+    },
+    values::{
+        amount::Amount,
+        ids::{CurrencyKey, GrantId, SeatId, Sequence, SubscriptionId, WalletKey},
+        refusal::{Reason, Refusal},
+    },
+};
+
+/// Asks at once for many wallets, and then for their overage lots.
+pub fn require_wallets<'k>(
+    txn: &Txn<'_>,
+    keys: impl IntoIterator<Item = &'k WalletKey> + Copy,
+) -> Step<()> {
+    txn.require(keys.into_iter().cloned().map(Key::Wallet))?;
+    let wallets = keys
+        .into_iter()
+        .filter_map(|key| txn.peek::<Wallet>(key.clone()).ok()?);
+    txn.require(
+        wallets
+            .flat_map(|wallet| &wallet.lots)
+            .map(|lot| Key::Lot(lot.id)),
+    )
+}
+
+pub fn find_wallet(txn: &Txn<'_>, key: &WalletKey) -> Step<Option<Wallet>> {
+    let mut wallet = txn.get::<Wallet>(key.clone())?;
+    if let Some(wallet) = wallet.as_mut().filter(|wallet| wallet.is_stale(txn.now())) {
+        wallet.follow_feeds(txn.now(), txn.journal.head.sequence);
+    }
+    Ok(wallet)
+}
+
+pub fn wallet(txn: &Txn<'_>, key: &WalletKey) -> Step<Wallet> {
+    txn.terms.currency(&key.currency)?;
+    Ok(find_wallet(txn, key)?.ok_or_else(|| no_wallet(key))?)
+}
+
+pub fn wallet_or_new(txn: &Txn<'_>, key: &WalletKey) -> Step<Wallet> {
+    Ok(find_wallet(txn, key)?.unwrap_or_else(|| Wallet {
+        key: key.clone(),
+        active: true,
+        balance: Balance::default(),
+        grants: Vec::new(),
+        period: Period::month(txn.now(), txn.journal.head.sequence),
+        spent: Spent::default(),
+        counters: Vec::new(),
+        holds: Vec::new(),
+        lots: Vec::new(),
+        feeds: Vec::new(),
+        rolled: Vec::new(),
+        last_level: Amount::ZERO,
+        had_initial_amount: false,
+        top_ups: None,
+        policy: None,
+        last_entry: Sequence::default(),
+        arrivals: Vec::new(),
+        departed: false,
+    }))
+}
+
+/// Adds the keys that [`spending_wallet`] reads.
+pub fn spending_keys(currency: &CurrencyKey, seat: Option<&SeatId>, keys: &mut Vec<Key>) {
+    keys.push(Key::Wallet(WalletKey::shared(currency.clone())));
+    keys.extend(seat.map(|seat| {
+        Key::Wallet(WalletKey {
+            currency: currency.clone(),
+            seat: Some(seat.clone()),
+        })
+    }));
+}
+
+/// The wallet that a seat spends from: its own if it has one, else the shared one.
+pub fn spending_wallet(
+    txn: &Txn<'_>,
+    currency: &CurrencyKey,
+    seat: Option<&SeatId>,
+) -> Step<Option<Wallet>> {
+    if seat.is_some()
+        && let Some(own) = find_wallet(
+            txn,
+            &WalletKey {
+                currency: currency.clone(),
+                seat: seat.cloned(),
+            },
+        )?
+    {
+        return Ok(Some(own));
+    }
+    find_wallet(txn, &WalletKey::shared(currency.clone()))
+}
+
+pub fn no_wallet(key: &WalletKey) -> Refusal {
+    Refusal::new(Reason::WalletNotFound, format!("the customer has no {key}"))
+}
+
+/// Brings a grant back into its wallet if it has left, and returns its index.
+pub fn recall(txn: &Txn<'_>, wallet: &mut Wallet, id: GrantId) -> Step<usize> {
+    Ok(match wallet.index_of(id) {
+        Ok(index) => index,
+        Err(_) => wallet.add(txn.find(id, Reason::GrantNotFound, "grant")?),
+    })
+}
+
+pub fn subscription(txn: &Txn<'_>, id: SubscriptionId) -> Step<Subscription> {
+    txn.find(id, Reason::SubscriptionNotFound, "subscription")
+}
+
+pub fn roster(txn: &Txn<'_>, id: SubscriptionId) -> Step<Roster> {
+    txn.find(id, Reason::SubscriptionNotFound, "subscription")
+}

@@ -1,0 +1,142 @@
+//! Automatic top-ups and their guards.
+
+use chrono::TimeDelta;
+use minicbor::Encode;
+
+use super::{invoice, issuance, lookup, overage};
+use crate::domain::{
+    catalog::{policy::TopUpSize, versions::Catalog},
+    rules::command::Command,
+    state::{
+        grant::Phase, receipt::Kind, record::Key, source::Source, stop::Step, top_up::TopUps,
+        txn::Txn, wallet::Wallet,
+    },
+    values::{
+        amount::{Amount, Precision},
+        ids::WalletKey,
+        time::Time,
+    },
+};
+
+const DEFAULT_MAX_PER_DAY: u32 = 5;
+const PAUSE_AFTER_CANCEL: TimeDelta = TimeDelta::hours(1);
+const DAY: TimeDelta = TimeDelta::hours(24);
+
+#[derive(Clone, Debug, Encode)]
+pub struct ReviewTopUp {
+    #[n(0)]
+    pub key: WalletKey,
+}
+
+impl Command for ReviewTopUp {
+    type Reply = ();
+    const KIND: Kind = Kind::ReviewTopUp;
+    const SHOWS_WALLETS: bool = false;
+
+    fn likely_needs(&self, _: &Catalog, keys: &mut Vec<Key>) {
+        keys.push(Key::Wallet(self.key.clone()));
+    }
+
+    fn decide(&self, txn: &mut Txn<'_>) -> Step<()> {
+        review(txn, &self.key)
+    }
+}
+
+/// Judges a wallet that has not changed, after its currency's policy has.
+fn review(txn: &mut Txn<'_>, key: &WalletKey) -> Step<()> {
+    let before = lookup::wallet(txn, key)?;
+    let mut wallet = before.clone();
+    judge(txn, &mut wallet)?;
+    if wallet != before {
+        txn.put(wallet);
+    }
+    Ok(())
+}
+
+pub fn judge(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
+    if let Some(top_ups) = &mut wallet.top_ups {
+        top_ups.retry = None;
+    }
+    let currency = txn.terms.currency(&wallet.key.currency)?;
+    let Some(policy) = wallet
+        .term(currency, |policy| policy.auto_top_up)
+        .filter(|policy| policy.enabled)
+    else {
+        return Ok(());
+    };
+    let pending = || {
+        wallet
+            .grants
+            .iter()
+            .filter(|grant| grant.phase == Phase::Pending)
+    };
+    let awaited: Amount = pending()
+        .filter(|grant| grant.allowance.is_some())
+        .map(|grant| grant.remaining)
+        .sum();
+    let level =
+        wallet.balance.available + wallet.balance.reserved - wallet.balance.overage + awaited;
+    let threshold = policy.threshold.unwrap_or_default();
+    let is_needed = level <= threshold
+        && !wallet.is_unlimited()
+        && !pending().any(|grant| grant.source == Source::AutoTopUp);
+    let Some(size) = policy
+        .size
+        .filter(|_| is_needed && wallet.active && !wallet.departed && currency.deleted.is_none())
+    else {
+        return Ok(());
+    };
+
+    let amount = match size {
+        TopUpSize::Target(target) => target - level,
+        TopUpSize::Packs(pack) => pack.scale(
+            (threshold - level)
+                .scale(Amount::ONE, pack)
+                .floor(Precision::WHOLE)
+                + Amount::ONE,
+            Amount::ONE,
+        ),
+    };
+    let amount = amount
+        .min(Amount::LIMIT - Amount::ONE)
+        .min(wallet.capacity());
+    let top_ups = wallet.top_ups.get_or_insert_default();
+    top_ups.retry = blocked_until(
+        top_ups,
+        policy.max_per_day.unwrap_or(DEFAULT_MAX_PER_DAY),
+        txn.now(),
+    );
+    if top_ups.retry.is_some() || policy.max_per_day == Some(0) || !amount.is_positive() {
+        return Ok(());
+    }
+    let invoice = invoice::open(txn);
+    top_ups.recent.push(txn.now());
+    top_ups.invoice = Some(invoice.clone());
+    let mut grant = issuance::draft(txn, wallet, Source::AutoTopUp, amount);
+    grant.awaits_payment = !policy.grant_before_payment;
+    grant.invoice = Some(invoice);
+    grant.lifetime = issuance::policy_expiry(txn.terms, wallet)?;
+    grant.set_cost(
+        wallet
+            .term(currency, |policy| policy.unit_value)
+            .map(|value| value.for_credits(amount)),
+    );
+    issuance::issue(txn, wallet, grant, true)?;
+    overage::repay_from_arrivals(txn, wallet)
+}
+
+fn blocked_until(top_ups: &mut TopUps, max_per_day: u32, now: Time) -> Option<Time> {
+    top_ups.recent.retain(|made| made.plus(DAY) > now);
+    let oldest_counted = top_ups
+        .recent
+        .len()
+        .checked_sub(max_per_day as usize)
+        .and_then(|index| top_ups.recent.get(index));
+    let paused = top_ups
+        .cancelled
+        .map(|cancelled| cancelled.plus(PAUSE_AFTER_CANCEL));
+    oldest_counted
+        .map(|made| made.plus(DAY))
+        .max(paused)
+        .filter(|&until| until > now)
+}

@@ -1,0 +1,100 @@
+//! Wallets and grants as callers see them.
+
+use minicbor::Encode;
+
+use super::{cover, lookup};
+use crate::domain::{
+    catalog::versions::Catalog,
+    rules::command::Command,
+    state::{
+        grant::{Grant, Phase},
+        receipt::Kind,
+        record::Key,
+        stop::Step,
+        txn::Txn,
+        view::WalletView,
+        wallet::{Period, Wallet},
+    },
+    values::{
+        ids::{GrantId, WalletKey},
+        refusal::Reason,
+    },
+};
+
+#[derive(Clone, Debug, Encode)]
+pub struct GetWallet {
+    #[n(0)]
+    pub key: WalletKey,
+}
+
+impl Command for GetWallet {
+    type Reply = ();
+    const KIND: Kind = Kind::Query;
+
+    fn likely_needs(&self, _: &Catalog, keys: &mut Vec<Key>) {
+        keys.push(Key::Wallet(self.key.clone()));
+    }
+
+    fn decide(&self, txn: &mut Txn<'_>) -> Step<()> {
+        show_wallet(txn, &self.key)
+    }
+}
+
+#[derive(Clone, Debug, Encode)]
+pub struct GetGrant {
+    #[n(0)]
+    pub id: GrantId,
+}
+
+impl Command for GetGrant {
+    type Reply = Grant;
+    const KIND: Kind = Kind::Query;
+
+    fn likely_needs(&self, _: &Catalog, keys: &mut Vec<Key>) {
+        keys.push(Key::Grant(self.id));
+    }
+
+    fn decide(&self, txn: &mut Txn<'_>) -> Step<Grant> {
+        show_grant(txn, self.id)
+    }
+}
+
+fn show_wallet(txn: &mut Txn<'_>, key: &WalletKey) -> Step<()> {
+    txn.terms.currency(&key.currency)?;
+    txn.peek::<Wallet>(key.clone())?
+        .ok_or_else(|| lookup::no_wallet(key))?;
+    txn.mention(key);
+    Ok(())
+}
+
+pub fn view(txn: &Txn<'_>, wallet: &Wallet) -> Step<WalletView> {
+    let period = if wallet.is_stale(txn.now()) {
+        Period::month(txn.now(), txn.journal.head.sequence)
+    } else {
+        wallet.period
+    };
+    let rolled = wallet
+        .grants
+        .iter()
+        .filter(|grant| grant.rollover_count() > 0 && grant.phase == Phase::Live);
+    Ok(WalletView {
+        key: wallet.key.clone(),
+        currency_name: txn.terms.currency(&wallet.key.currency)?.name.clone(),
+        active: wallet.active,
+        balance: wallet.balance,
+        period: period.span,
+        period_used: period.used,
+        spendable: cover::spendable(txn, wallet)?,
+        rollover_end: rolled.filter_map(Grant::due).min(),
+        policy: wallet.policy.clone(),
+    })
+}
+
+/// A grant as it is now. While it is live, its wallet has the current figures.
+fn show_grant(txn: &Txn<'_>, id: GrantId) -> Step<Grant> {
+    let filed: Grant = txn.find(id, Reason::GrantNotFound, "grant")?;
+    let live = txn
+        .peek::<Wallet>(filed.wallet.clone())?
+        .and_then(|wallet| wallet.grants.get(wallet.index_of(id).ok()?));
+    Ok(live.cloned().unwrap_or(filed))
+}

@@ -1,0 +1,6 @@
+//! From usage events to charges.
+
+pub mod ingestion;
+pub mod rating;
+pub mod summary;
+pub mod tariff;

@@ -1,0 +1,281 @@
+//! The steps that define currencies, meters and plans. A repeated key makes a new version.
+//!
+//! ```text
+//! currency KEY decimals=2 fiat=USD deleted POLICY
+//! meter KEY count|sum|max|last PRICE event=use where=model:Equal:big deleted
+//! plan KEY $10 seat_price=$5 every=1m|once trial=7d deleted BENEFIT + BENEFIT / METER PRICE
+//!
+//! PRICE    2 usd: per=1000 free=50 round_up tiers=10:2,*:1 overrides=model:big:5
+//! BENEFIT  100 usd: per_seat to_seats unlimited allocate=1m on_payment trial_amount=5
+//!          expire_trial prorated|full|none cost=$20 POLICY
+//! POLICY   expiry=1m|never fifo|by_priority unit_value=$0.01 low=20,50%
+//!          rollover .off .percent=50 .max=100 .pool=300 .for=2m .count=3|any
+//!          overage .off .limit=50|200% .price=$1 .repay_on_grant .forgive|bill|carry|carry_and_repay
+//!          top_up .off .at=10 .pack=50 .target=100 .early .per_day=5
+//!          limit .day=10 .week=20 .month=30 .seat_day=1 .seat_week=2 .seat_month=3 .zone=Asia/Tokyo
+//! ```
+
+use super::words::{Word, Words, read};
+use crate::domain::{
+    catalog::{
+        currency::Currency,
+        meter::{Aggregation, Filter, Meter, Operator},
+        plan::{Benefit, Plan, Proration, Recipient},
+        policy::{
+            BurnOrder, Expiry, LowBalancePolicy, OverageBehavior, OverageLimit, OveragePolicy,
+            Policy, RolloverPolicy, SpendingLimit, SpendingPolicy, TopUpPolicy, TopUpSize,
+        },
+        price::{Override, Price, Rate, Tier},
+    },
+    values::{
+        amount::{Amount, Precision},
+        money::FiatCode,
+        time::{IntervalUnit, Time},
+    },
+};
+
+pub const PRORATIONS: &[(&str, Proration)] = &[
+    ("prorated", Proration::Prorated),
+    ("full", Proration::Full),
+    ("none", Proration::None),
+];
+
+pub const BEHAVIORS: &[(&str, OverageBehavior)] = &[
+    ("forgive", OverageBehavior::Forgive),
+    ("bill", OverageBehavior::Bill),
+    ("carry", OverageBehavior::Carry),
+    ("carry_and_repay", OverageBehavior::CarryAndRepay),
+];
+
+pub fn currency(text: &str, now: Time) -> Currency {
+    let mut words = Words::new(text);
+    let key = words.first();
+    Currency {
+        key: read(key),
+        name: key.into(),
+        unit_name: String::new(),
+        fiat: words.text("fiat").and_then(FiatCode::parse),
+        precision: Precision::new(words.get("decimals").unwrap_or(2)).expect("0 to 10 decimals"),
+        policy: policy(&mut words),
+        created: now,
+        deleted: words.flag("deleted").then_some(now),
+    }
+}
+
+/// It takes the events named `use` unless it says otherwise, and their property `units`.
+pub fn meter(text: &str, now: Time) -> Meter {
+    let mut words = Words::new(text);
+    let key = read(words.first());
+    let aggregation = words.choice(&[
+        ("count", Aggregation::Count),
+        ("sum", Aggregation::Sum),
+        ("max", Aggregation::Max),
+        ("last", Aggregation::Last),
+    ]);
+    Meter {
+        key,
+        name: String::new(),
+        event_name: read(words.text("event").unwrap_or("use")),
+        aggregation: aggregation.expect("an aggregation"),
+        property: "units".into(),
+        filters: words.list("where").map(filter).collect(),
+        price: price(&mut words),
+        created: now,
+        deleted: words.flag("deleted"),
+    }
+}
+
+fn fields<const N: usize>(text: &str) -> [&str; N] {
+    let fields = Vec::from_iter(text.split(':')).try_into();
+    fields.unwrap_or_else(|_| panic!("{text:?} needs {N} fields"))
+}
+
+fn filter(text: &str) -> Filter {
+    use Operator::*;
+    let [property, name, value] = fields(text);
+    let operator = [
+        Equal,
+        NotEqual,
+        LessThan,
+        LessThanOrEqual,
+        GreaterThan,
+        GreaterThanOrEqual,
+        Contains,
+        NotContains,
+    ]
+    .into_iter()
+    .find(|operator| format!("{operator:?}") == name);
+    Filter::Compare {
+        property: property.into(),
+        operator: operator.expect("an operator"),
+        value: value.into(),
+    }
+}
+
+fn price(words: &mut Words<'_>) -> Price {
+    let rate = |credits| Rate {
+        credits: read(credits),
+        per_units: None,
+    };
+    let tier = |[up_to, credits]: [&str; 2]| Tier {
+        up_to: (up_to != "*").then(|| read(up_to)),
+        rate: Rate {
+            credits: read(credits),
+            per_units: None,
+        },
+    };
+    Price {
+        currency: words.currency(),
+        credits: words.any(),
+        per_units: words.get("per").unwrap_or(Amount::ONE),
+        free_units: words.get("free").unwrap_or_default(),
+        round_up: words.flag("round_up"),
+        tiers: words.list("tiers").map(fields).map(tier).collect(),
+        overrides: Vec::from_iter(words.list("overrides").map(fields).map(
+            |[property, value, credits]| Override {
+                properties: [(property.into(), value.into())].into(),
+                rate: rate(credits),
+            },
+        )),
+    }
+}
+
+pub fn plan(text: &str, now: Time) -> Plan {
+    let mut prices = text.split(" / ");
+    let mut benefits = prices.next().unwrap_or_default().split(" + ");
+    let mut words = Words::new(benefits.next().unwrap_or_default());
+    let mut plan = Plan {
+        key: read(words.first()),
+        name: String::new(),
+        interval: Some(words.text("every").unwrap_or("1m"))
+            .filter(|&every| every != "once")
+            .map(read),
+        price: words.any(),
+        price_per_seat: words.get("seat_price"),
+        trial: words.get("trial"),
+        benefits: vec![benefit(&mut words)],
+        meter_prices: prices
+            .map(Words::new)
+            .map(|mut words| (read(words.first()), price(&mut words)))
+            .collect(),
+        created: now,
+        deleted: words.flag("deleted").then_some(now),
+    };
+    plan.benefits
+        .extend(benefits.map(|text| benefit(&mut Words::new(text))));
+    plan
+}
+
+fn benefit(words: &mut Words<'_>) -> Benefit {
+    let unlimited = words.flag("unlimited");
+    Benefit {
+        currency: words.currency(),
+        amount: if unlimited {
+            Amount::ZERO
+        } else {
+            words.amount()
+        },
+        per_seat: words.flag("per_seat"),
+        unlimited,
+        recipient: words
+            .choice(&[("to_seats", Recipient::Seat)])
+            .unwrap_or(Recipient::Organization),
+        allocate_every: words.get("allocate"),
+        on_payment: words.flag("on_payment"),
+        trial_amount: words.get("trial_amount"),
+        expire_trial_credits: words.flag("expire_trial"),
+        proration: words.choice(PRORATIONS),
+        cost: words.get("cost"),
+        policy: own_policy(words),
+    }
+}
+
+pub fn own_policy(words: &mut Words<'_>) -> Option<Box<Policy>> {
+    Some(Box::new(policy(words))).filter(|policy| **policy != Policy::default())
+}
+
+pub fn policy(words: &mut Words<'_>) -> Policy {
+    let low = words.text("low").map(|text| LowBalancePolicy {
+        amounts: text.split(',').filter_map(Amount::read).collect(),
+        percents: Vec::from_iter(
+            text.split(',')
+                .filter_map(|item| item.strip_suffix('%').map(read)),
+        ),
+    });
+    Policy {
+        expiry: words.text("expiry").map(|text| match text {
+            "never" => Expiry::Never,
+            _ => Expiry::After(read(text)),
+        }),
+        burn_order: words.choice(&[
+            ("fifo", BurnOrder::Fifo),
+            ("by_priority", BurnOrder::Priority),
+        ]),
+        unit_value: words.get("unit_value"),
+        rollover: words.section("rollover").map(rollover),
+        overage: words.section("overage").map(overage),
+        low_balance: low,
+        auto_top_up: words.section("top_up").map(top_up),
+        spending: words.section("limit").map(spending),
+    }
+}
+
+fn rollover(mut words: Words<'_>) -> RolloverPolicy {
+    RolloverPolicy {
+        enabled: !words.flag("off"),
+        percent: words.get("percent"),
+        max_amount: words.get("max"),
+        max_balance: words.get("pool"),
+        valid_for: words.get("for"),
+        unlimited_count: words.flag("count=any"),
+        max_count: words.get("count"),
+    }
+}
+
+fn overage(mut words: Words<'_>) -> OveragePolicy {
+    OveragePolicy {
+        enabled: !words.flag("off"),
+        limit: words
+            .text("limit")
+            .map(|text| match text.strip_suffix('%') {
+                Some(percent) => OverageLimit::Percent(read(percent)),
+                None => OverageLimit::Amount(read(text)),
+            }),
+        unit_price: words.get("price"),
+        repay_on_grant: words.flag("repay_on_grant"),
+        behavior: words.choice(BEHAVIORS),
+    }
+}
+
+fn top_up(mut words: Words<'_>) -> TopUpPolicy {
+    let packs = words.get("pack").map(TopUpSize::Packs);
+    TopUpPolicy {
+        enabled: !words.flag("off"),
+        threshold: words.get("at"),
+        size: packs.or(words.get("target").map(TopUpSize::Target)),
+        grant_before_payment: words.flag("early"),
+        max_per_day: words.get("per_day"),
+    }
+}
+
+fn spending(mut words: Words<'_>) -> SpendingPolicy {
+    let mut limits = Vec::new();
+    for (prefix, per_seat) in [("", false), ("seat_", true)] {
+        for window in [IntervalUnit::Day, IntervalUnit::Week, IntervalUnit::Month] {
+            let name: &str = window.into();
+            limits.extend(
+                words
+                    .get(&format!("{prefix}{name}"))
+                    .map(|amount| SpendingLimit {
+                        amount,
+                        window,
+                        per_seat,
+                    }),
+            );
+        }
+    }
+    SpendingPolicy {
+        limits,
+        zone: words.get("zone"),
+    }
+}

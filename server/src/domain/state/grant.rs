@@ -1,0 +1,237 @@
+//! A grant: credits with terms of their own.
+
+use minicbor::{Decode, Encode};
+use strum::IntoStaticStr;
+
+use super::{
+    allowance::Allowance,
+    feed::StreamId,
+    ledger::{Account, Allocation, Cause},
+    source::Source,
+};
+use crate::domain::{
+    catalog::policy::Expiry,
+    values::{
+        amount::Amount,
+        ids::{GrantId, InvoiceId, MeterKey, WalletKey},
+        money::Money,
+        note::Note,
+        time::{Moment, Time, Zone},
+    },
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
+#[cbor(index_only)]
+pub enum Phase {
+    #[n(0)]
+    Pending,
+    #[n(1)]
+    Live,
+    #[n(2)]
+    Expired,
+    #[n(3)]
+    Voided,
+    #[n(4)]
+    Transferred,
+}
+
+/// A [`Phase`] as callers see it, which tells a spent grant from one with credits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum GrantState {
+    Pending,
+    Active,
+    Exhausted,
+    Expired,
+    Voided,
+    Transferred,
+}
+
+#[derive(Clone, Debug, PartialEq, Encode, Decode)]
+pub struct Grant {
+    #[n(0)]
+    pub id: GrantId,
+    #[n(1)]
+    pub wallet: WalletKey,
+    #[n(2)]
+    pub phase: Phase,
+    #[n(3)]
+    pub source: Source,
+    #[n(4)]
+    pub priority: i32,
+    #[n(5)]
+    pub amount: Amount,
+    #[n(6)]
+    pub remaining: Amount,
+    #[n(7)]
+    pub held: Amount,
+    #[n(8)]
+    pub start: Time,
+    #[n(9)]
+    pub created: Time,
+    #[n(10)]
+    pub awaits_payment: bool,
+    #[n(11)]
+    pub meters: Vec<MeterKey>,
+    #[n(12)]
+    pub note: Note,
+    #[n(13)]
+    pub expire: Option<Time>,
+    #[n(14)]
+    pub cost: Option<Money>,
+    /// The part of the cost that `remaining` carries.
+    #[n(15)]
+    pub value: Option<Money>,
+    #[n(16)]
+    pub invoice: Option<InvoiceId>,
+    /// A policy's expiry, until the grant's activation turns it into `expire`.
+    #[n(17)]
+    pub lifetime: Option<Expiry>,
+    #[n(18)]
+    pub allowance: Option<Box<Allowance>>,
+}
+
+impl Grant {
+    pub fn state(&self) -> GrantState {
+        match self.phase {
+            Phase::Pending => GrantState::Pending,
+            Phase::Live if (self.remaining + self.held).is_zero() => GrantState::Exhausted,
+            Phase::Live => GrantState::Active,
+            Phase::Expired => GrantState::Expired,
+            Phase::Voided => GrantState::Voided,
+            Phase::Transferred => GrantState::Transferred,
+        }
+    }
+
+    pub fn rollover_count(&self) -> u32 {
+        self.allowance
+            .as_ref()
+            .map_or(0, |allowance| allowance.rolled)
+    }
+
+    pub fn due(&self) -> Option<Time> {
+        match self.state() {
+            GrantState::Pending if !self.awaits_payment => Some(self.start),
+            GrantState::Active => self.expire,
+            _ => None,
+        }
+    }
+
+    pub fn has_ended(&self, now: Time) -> bool {
+        match self.phase {
+            Phase::Pending => false,
+            Phase::Live => self.expire.is_some_and(|expire| expire <= now),
+            Phase::Expired | Phase::Voided | Phase::Transferred => true,
+        }
+    }
+
+    /// A transferred grant does too, and passes them on to its seat's holder.
+    pub fn takes_refunds(&self, now: Time) -> bool {
+        matches!(self.phase, Phase::Live | Phase::Transferred)
+            && self.expire.is_none_or(|expire| expire > now)
+    }
+
+    /// Whether the wallet must keep the grant. A spent allowance stays for its period, because a
+    /// change of plan or holder can still end it.
+    pub fn is_live(&self, now: Time) -> bool {
+        let current = self.phase == Phase::Live
+            && self
+                .allowance
+                .as_ref()
+                .is_some_and(|allowance| allowance.until > now);
+        (self.remaining + self.held).is_positive() || current
+    }
+
+    /// The account that `remaining` is in.
+    pub fn account(&self) -> Account {
+        if self.phase == Phase::Pending {
+            Account::Pending
+        } else {
+            Account::Available
+        }
+    }
+
+    pub fn rest(&self) -> Allocation {
+        Allocation {
+            grant: self.id,
+            amount: self.remaining,
+            value: self.value,
+        }
+    }
+
+    /// Takes up to `amount` from what remains.
+    pub fn take(&mut self, amount: Amount) -> Allocation {
+        let mut rest = self.rest();
+        let taken = rest.split_off(amount);
+        (self.remaining, self.value) = (rest.amount, rest.value);
+        taken
+    }
+
+    pub fn give(&mut self, allocation: Allocation) {
+        let mut rest = self.rest();
+        rest.merge(allocation);
+        (self.remaining, self.value) = (rest.amount, rest.value);
+    }
+
+    pub fn set_cost(&mut self, cost: Option<Money>) {
+        (self.cost, self.value) = (cost, cost);
+    }
+
+    /// Makes the grant of credits that come from other grants, with their share of the cost.
+    pub fn fill(&mut self, credits: Allocation) {
+        (self.phase, self.amount, self.remaining, self.value) =
+            (Phase::Live, credits.amount, credits.amount, credits.value);
+        self.cost = credits.value.map(|value| value.for_credits(Amount::ONE));
+    }
+
+    pub fn cause(&self) -> Cause {
+        Cause {
+            note: self.note.clone(),
+            source: Some(self.source),
+            invoice: self.invoice.clone(),
+            ..Cause::default()
+        }
+    }
+
+    /// Fixes the grant's end, now that it is known when it starts.
+    pub fn start_clock(&mut self, now: Time) {
+        let start = self.start.max(now);
+        let zone = self
+            .allowance
+            .as_ref()
+            .map_or(Zone::UTC, |allowance| allowance.end.zone());
+        let end = match (self.lifetime.take(), self.expire, &self.allowance) {
+            (Some(lifetime), ..) => lifetime.end(Moment::at(start, zone)),
+            // Its end passed while it waited for payment.
+            (None, Some(expire), Some(allowance)) if expire <= now => {
+                Some(Moment::at(now, zone).plus(allowance.step))
+            }
+            (None, Some(expire), None) if expire <= now => Some(Moment::at(
+                now.plus(expire.since(self.start.max(self.created))),
+                zone,
+            )),
+            _ => return,
+        };
+        self.expire = end.map(Moment::time);
+        if let (Some(allowance), Some(end)) = (&mut self.allowance, end) {
+            allowance.end = end;
+        }
+    }
+
+    pub fn is_current_allowance(&self, stream: StreamId, now: Time) -> bool {
+        self.allowance
+            .as_ref()
+            .is_some_and(|allowance| allowance.stream == stream && allowance.until > now)
+    }
+
+    pub fn pays_for(&self, meter: Option<&MeterKey>) -> bool {
+        self.phase == Phase::Live
+            && self.remaining.is_positive()
+            && (self.meters.is_empty() || meter.is_some_and(|meter| self.meters.contains(meter)))
+    }
+
+    pub fn age(&self) -> impl Ord + use<> {
+        // A rolled grant is older than the allowance that starts with it.
+        (self.start, self.rollover_count() == 0, self.id)
+    }
+}

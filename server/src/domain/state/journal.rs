@@ -1,0 +1,132 @@
+//! What one transaction adds to a customer's history: entries, alerts and new ids.
+
+use std::collections::BTreeMap;
+
+use super::{
+    alert::{Alert, Notice},
+    head::Head,
+    ledger::{Account, Allocation, Cause, Entry, EntryType, Movement, total},
+    wallet::Wallet,
+};
+use crate::domain::values::{amount::Amount, ids::DebitId, note::Metadata, time::Time};
+
+pub struct Journal {
+    pub head: Head,
+    written_at: Time,
+    entries: Vec<Entry>,
+    notices: Vec<Notice>,
+}
+
+impl Journal {
+    /// Goes on from `head` with changes that take effect at `now`.
+    pub(super) fn new(head: &Head, now: Time, written_at: Time) -> Self {
+        Self {
+            head: Head {
+                time: now,
+                ..head.clone()
+            },
+            written_at,
+            entries: Vec::new(),
+            notices: Vec::new(),
+        }
+    }
+
+    pub fn now(&self) -> Time {
+        self.head.time
+    }
+
+    /// The id of a debit whose first entry is posted next.
+    pub fn next_debit(&self) -> DebitId {
+        DebitId(self.head.sequence.0 + 1)
+    }
+
+    /// Moves credits between two of a wallet's accounts, and enters that in the ledger.
+    pub fn post(
+        &mut self,
+        wallet: &mut Wallet,
+        (kind, from, to): (EntryType, Account, Account),
+        amount: Amount,
+        allocations: Vec<Allocation>,
+        cause: &Cause,
+    ) {
+        if amount.is_zero() {
+            return;
+        }
+        let movement = Movement {
+            kind,
+            from,
+            to,
+            amount,
+        };
+        wallet.balance = wallet.balance.after(movement);
+        if to == Account::Used || kind == EntryType::UnlimitedUsage {
+            wallet.period.used += amount;
+        }
+        if wallet.key.is_vacant() {
+            return;
+        }
+        self.head.sequence.0 += 1;
+        self.entries.push(Entry {
+            sequence: self.head.sequence,
+            previous: std::mem::replace(&mut wallet.last_entry, self.head.sequence),
+            wallet: wallet.key.clone(),
+            movement,
+            after: wallet.balance,
+            allocations,
+            cause: cause.clone(),
+            effective: self.now(),
+            created: self.written_at,
+        });
+    }
+
+    /// Posts the credits of some grants.
+    pub fn post_grants(
+        &mut self,
+        wallet: &mut Wallet,
+        route: (EntryType, Account, Account),
+        allocations: Vec<Allocation>,
+        cause: &Cause,
+    ) {
+        self.post(wallet, route, total(&allocations), allocations, cause);
+    }
+
+    pub fn alert(&mut self, wallet: &Wallet, alert: Alert) {
+        if !wallet.key.is_vacant() {
+            let id = self.head.next_id();
+            self.notices.push(Notice {
+                id,
+                wallet: wallet.key.clone(),
+                time: self.now(),
+                after: self.head.sequence,
+                alert,
+                metadata: Metadata::new(),
+            });
+        }
+    }
+
+    /// Places alerts after the entries that caused them, and gives them those entries' metadata.
+    fn stamp_notices(&mut self) {
+        if self.notices.is_empty() {
+            return;
+        }
+        let last: BTreeMap<_, _> = self
+            .entries
+            .iter()
+            .map(|entry| (&entry.wallet, &entry.cause.note.metadata))
+            .collect();
+        for notice in &mut self.notices {
+            notice.after = self.head.sequence;
+            if let Some(&metadata) = last
+                .get(&notice.wallet)
+                .filter(|_| notice.metadata.is_empty())
+            {
+                notice.metadata.clone_from(metadata);
+            }
+        }
+    }
+
+    pub(super) fn close(mut self) -> (Head, Vec<Entry>, Vec<Notice>) {
+        self.stamp_notices();
+        (self.head, self.entries, self.notices)
+    }
+}

@@ -1,0 +1,34 @@
+//! A customer's data and its invariants. It never knows what a command does.
+//!
+//! A [`book::Book`] holds as much of it as has been loaded, and a [`txn::Txn`] changes that.
+
+pub mod alert;
+pub mod allowance;
+pub mod billing;
+pub mod book;
+pub mod charge;
+pub mod counter;
+pub mod cycle;
+pub mod debit;
+pub mod event;
+pub mod feed;
+pub mod grant;
+pub mod head;
+pub mod hold;
+pub mod invoice;
+pub mod journal;
+pub mod ledger;
+pub mod lot;
+pub mod notification;
+pub mod receipt;
+pub mod record;
+pub mod report;
+pub mod roster;
+pub mod source;
+pub mod spending;
+pub mod stop;
+pub mod subscription;
+pub mod top_up;
+pub mod txn;
+pub mod view;
+pub mod wallet;
