@@ -13,16 +13,6 @@ fn half_way(plan: &str) -> (Shop, String) {
     (shop, id)
 }
 
-/// Credited to the balance, applied from it, and due.
-fn money(reply: ChangeSubscriptionResponse) -> String {
-    let parts = [
-        reply.credit_to_balance,
-        reply.credit_applied,
-        reply.amount_due,
-    ];
-    list(parts.into_iter().flatten().map(|money| money.amount))
-}
-
 #[test]
 fn an_upgrade_adds_the_difference_for_the_time_left() {
     let (shop, id) = half_way("small");

@@ -4,23 +4,18 @@ use std::{fs, path::PathBuf, process::Command, sync::Arc};
 
 use creditd_tests::{Database, Process, Server, on_citus, postgres_program, postgres_url};
 
-/// What the writer learnt from its server, and a later caller would still hold.
-pub struct Keepsakes {
-    pub api_key: String,
-    pub resume_token: String,
-}
-
-/// One format version, for the kind of database that the suite runs on.
-pub struct Fixture(pub u32);
+/// The files of one name, for the kind of database that the suite runs on.
+pub struct Fixture(pub &'static str);
 
 impl Fixture {
     fn file(&self, extension: &str) -> PathBuf {
         let kind = postgres_url().map_or("sqlite", |_| "postgres");
         let root = env!("CARGO_MANIFEST_DIR");
-        format!("{root}/fixtures/v{}-{kind}.{extension}", self.0).into()
+        format!("{root}/fixtures/{}-{kind}.{extension}", self.0).into()
     }
 
-    pub async fn save(&self, database: &Database, keepsakes: &Keepsakes) {
+    /// Keepsakes are what the writer learnt from its server, and a later caller would still hold.
+    pub async fn save(&self, database: &Database, keepsakes: &[String]) {
         let notes = self.file("txt");
         assert!(!notes.exists(), "a released fixture never changes");
         match database.path() {
@@ -31,14 +26,16 @@ impl Fixture {
             }
             None => fs::write(self.file("sql"), dump(database).await).unwrap(),
         }
-        let Keepsakes {
-            api_key,
-            resume_token,
-        } = keepsakes;
-        fs::write(notes, format!("{api_key}\n{resume_token}\n")).unwrap();
+        fs::write(notes, keepsakes.join("\n") + "\n").unwrap();
     }
 
-    pub async fn copy(&self) -> (Arc<Database>, Keepsakes) {
+    pub fn keepsakes<const N: usize>(&self) -> [String; N] {
+        let notes = fs::read_to_string(self.file("txt")).unwrap();
+        let lines = Vec::from_iter(notes.lines().map(String::from));
+        lines.try_into().unwrap()
+    }
+
+    pub async fn copy(&self) -> Arc<Database> {
         let database = match postgres_url() {
             Some(url) => Database::postgres(&url).await,
             None => Database::sqlite(),
@@ -54,15 +51,7 @@ impl Fixture {
         if on_citus() {
             database.run(&["migrate", "--citus"]).await.success();
         }
-        let notes = fs::read_to_string(self.file("txt")).unwrap();
-        let (api_key, resume_token) = notes.trim().split_once('\n').unwrap();
-        (
-            database,
-            Keepsakes {
-                api_key: api_key.into(),
-                resume_token: resume_token.into(),
-            },
-        )
+        database
     }
 }
 

@@ -4,13 +4,13 @@ use std::{cell::Cell, time::Duration};
 
 use creditd_tests::{Database, Server, eventually};
 
-use super::fixture::{Fixture, Keepsakes, serve};
+use super::fixture::{Fixture, serve};
 use crate::{
     notifications::receiver::{OK, Receiver},
     shop::{ErrorReason::*, *},
 };
 
-const FIXTURE: Fixture = Fixture(1);
+const FIXTURE: Fixture = Fixture("v1");
 const TENANT: &str = "shop";
 
 fn write_catalogue(shop: &Shop) {
@@ -272,10 +272,10 @@ fn write_fixture() {
     )
     .unwrap();
     let database = shop.server.database();
-    let keepsakes = Keepsakes {
-        api_key: block_on(database.create_key(TENANT, "read")),
-        resume_token: watch.resume_token().into(),
-    };
+    let keepsakes = [
+        block_on(database.create_key(TENANT, "read")),
+        watch.resume_token().into(),
+    ];
     let hook = shop
         .ok(Receiver::start(OK)
             .webhook()
@@ -305,7 +305,7 @@ fn write_fixture() {
 
 #[test]
 fn it_opens_with_its_contents_and_goes_on() {
-    let (database, _) = block_on(FIXTURE.copy());
+    let database = block_on(FIXTURE.copy());
     let shop = Shop::enter(block_on(serve(&database)), TENANT.into());
     expect_contents(&shop);
     let loose = History::run(&shop, true);
@@ -336,7 +336,8 @@ fn it_opens_with_its_contents_and_goes_on() {
 
 #[test]
 fn its_key_token_and_webhook_still_work() {
-    let (database, keepsakes) = block_on(FIXTURE.copy());
+    let database = block_on(FIXTURE.copy());
+    let [api_key, resume_token] = FIXTURE.keepsakes();
     let shop = Shop::enter(block_on(serve(&database)), TENANT.into());
     let hook = shop.ok(ListWebhooksRequest::new()).webhooks.remove(0);
     let delivery = shop
@@ -348,7 +349,7 @@ fn its_key_token_and_webhook_still_work() {
         (DeliveryState::Succeeded, 204)
     );
 
-    let resume = WatchNotificationsRequest::new().resume_token(keepsakes.resume_token);
+    let resume = WatchNotificationsRequest::new().resume_token(resume_token);
     let mut stream = block_on(shop.client.watch_notifications(resume)).unwrap();
     let (mut ledger, mut alerts) = (shop.ledger().into_iter().peekable(), Vec::new());
     while ledger.peek().is_some() {
@@ -362,7 +363,7 @@ fn its_key_token_and_webhook_still_work() {
 
     let keyed = Server::builder().needs_keys().database(&database);
     let keyed = block_on(keyed.start());
-    let client = block_on(keyed.client_builder().api_key(keepsakes.api_key).connect()).unwrap();
+    let client = block_on(keyed.client_builder().api_key(api_key).connect()).unwrap();
     assert_eq!(
         block_on(client.get_wallet(get_wallet())).unwrap().wallet,
         shop.wallet()

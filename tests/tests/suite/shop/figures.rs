@@ -71,6 +71,16 @@ pub fn list(amounts: impl IntoIterator<Item = Decimal>) -> String {
     Vec::from_iter(amounts).join(", ")
 }
 
+/// Credited to the balance, applied from it, and due.
+pub fn money(reply: ChangeSubscriptionResponse) -> String {
+    let parts = [
+        reply.credit_to_balance,
+        reply.credit_applied,
+        reply.amount_due,
+    ];
+    list(parts.into_iter().flatten().map(|money| money.amount))
+}
+
 fn figure(wallet: &Wallet, name: &str) -> Option<Decimal> {
     Some(match name {
         "available" => wallet.balance.available,

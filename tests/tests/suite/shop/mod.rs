@@ -12,7 +12,7 @@ pub use call::Call;
 pub use creditd_client::*;
 use creditd_tests::{Server, check_tenant};
 pub use creditd_tests::{at, block_on, dec};
-pub use figures::list;
+pub use figures::{list, money};
 use futures_util::future::join_all;
 pub use requests::*;
 
