@@ -3,3 +3,4 @@
 
 mod fixture;
 mod v1;
+mod v1_stories;
