@@ -33,6 +33,22 @@ pub use wire::DecodeError;
 ///
 /// Each message converts to its typed twin with `TryFrom`, and back with `From`.
 /// [`Client::transport`] connects a raw client.
+///
+/// A release may add fields and enum values, and these types are not `#[non_exhaustive]`. So end a
+/// literal with `..Default::default()` and a pattern with `..`, and give a `match` a wildcard arm.
+/// Do not rely on a message being `Copy`, `Eq` or `Hash`, which a new field may end.
+///
+/// ```
+/// use creditd_client::proto::{Hold, HoldState};
+///
+/// let hold = Hold { amount: "5".into(), state: HoldState::Open.into(), ..Default::default() };
+/// let Hold { amount, .. } = &hold;
+/// let reserved = match hold.state() {
+///     HoldState::Open => amount,
+///     _ => "0",
+/// };
+/// assert_eq!(reserved, "5");
+/// ```
 #[allow(missing_docs, reason = "tonic does not document all that it generates")]
 pub mod proto {
     tonic::include_proto!("creditd.v1");
