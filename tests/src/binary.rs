@@ -36,6 +36,15 @@ pub async fn run(args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Outcome {
     Process::spawn(creditd().args(args)).wait().await
 }
 
+/// A command that runs Cargo in this workspace.
+pub fn cargo() -> Command {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.current_dir(env!("CARGO_MANIFEST_DIR"));
+    // Cargo sets these for a running test, and some build scripts rerun when they change.
+    remove_variables(&mut cargo, &["CARGO_PKG_", "CARGO_MANIFEST_", "OUT_DIR"]);
+    cargo
+}
+
 pub(crate) fn without_settings(mut command: Command) -> Command {
     remove_variables(&mut command, &["CREDITD_", "RUST_LOG"]);
     command
@@ -59,17 +68,14 @@ fn build(targets: &[&str]) -> PathBuf {
         Some("debug") | None => "dev",
         Some(profile) => profile,
     };
-    let mut cargo = Command::new(env!("CARGO"));
-    cargo
-        .current_dir(env!("CARGO_MANIFEST_DIR"))
+    let output = cargo()
         .args(["build", "--workspace"])
         .args(targets)
         .args(["--profile", profile, "--target-dir"])
         .arg(profile_dir.parent().expect("the target directory"))
-        .args(own_target(&this).into_iter().flatten());
-    // Cargo sets these for a running test, and some build scripts rerun when they change.
-    remove_variables(&mut cargo, &["CARGO_PKG_", "CARGO_MANIFEST_", "OUT_DIR"]);
-    let output = cargo.output().expect("cargo starts");
+        .args(own_target(&this).into_iter().flatten())
+        .output()
+        .expect("cargo starts");
     assert!(
         output.status.success(),
         "cannot build {targets:?}:\n{}",

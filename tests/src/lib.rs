@@ -5,6 +5,7 @@
 //! | `CREDITD_TEST_BINARY` | Tests this binary. By default the workspace's own is built. |
 //! | `CREDITD_TEST_DATABASE_URL` | Uses fresh schemas of this Postgres, not SQLite files. |
 //! | `CREDITD_TEST_CITUS=1` | Distributes each schema with `creditd migrate --citus`. |
+//! | `CREDITD_TEST_RELEASE=1` | Saves the listings in `tests/released` anew, if they pass. |
 //!
 //! Every process and database ends with the value that owns it, also when a test panics.
 
@@ -20,7 +21,7 @@ mod server;
 mod values;
 mod wait;
 
-pub use binary::{binary, creditd, example, run};
+pub use binary::{binary, cargo, creditd, example, run};
 pub use cluster::{Cluster, postgres_program};
 pub use database::{Database, on_citus, postgres_url, wants_postgres};
 pub use ledger::{check_balance, check_entries, check_ledger, check_tenant};

@@ -29,6 +29,7 @@ mod overload;
 mod payments;
 mod plans;
 mod refunds;
+mod released;
 mod rollover;
 mod sdk;
 mod seats;
