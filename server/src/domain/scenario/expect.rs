@@ -8,9 +8,11 @@
 //! alerts LowBalance 20, Depleted   the alerts since the last `alerts`, or `nothing`
 //! grants 0, 9800                   what remains of each of the customer's grants, oldest first
 //! charges 30 for $60               every overage charge so far, or `nothing`
+//! unchanged                        the step changed no wallet, and wrote no entry or alert
 //! ```
 
 use super::{
+    audit,
     facts::{self, Fact, Facts},
     shop::Shop,
     words::Words,
@@ -48,7 +50,7 @@ fn alert(notice: &Notice) -> String {
 }
 
 impl Shop {
-    /// Runs further lines of a table.
+    /// Runs further lines of a table, and then replays the ledger.
     #[track_caller]
     pub fn play(&mut self, table: &str) {
         for line in table.lines() {
@@ -56,12 +58,22 @@ impl Shop {
                 panic!("{fault}\nat: {}\nin: {table}", line.trim());
             }
         }
+        if let Err(fault) = audit::ledger(&self.world) {
+            panic!("{fault}\nafter: {table}");
+        }
     }
 
     fn line(&mut self, line: &str) -> Result<(), String> {
         let (step, expected) = line.split_once('|').unwrap_or((line, ""));
         let mut clauses = expected.split(';').map(str::trim).peekable();
         let refused = clauses.next_if(|clause| clause.starts_with("refused "));
+        let (unchanged, clauses): (Vec<_>, Vec<_>) =
+            clauses.partition(|&clause| clause == "unchanged");
+        let mut before = None;
+        if refused.is_some() || !unchanged.is_empty() {
+            self.world.catch_up().map_err(|refusal| refusal.message)?;
+            before = Some(self.world.clone());
+        }
         let result = match step.trim() {
             "" => Ok(Vec::new()),
             step => self.act(step),
@@ -69,12 +81,25 @@ impl Shop {
         let reply = match (result, refused) {
             (Ok(facts), None) => facts,
             (Err(refusal), Some(clause)) if clause == format!("refused {:?}", refusal.reason) => {
+                if refusal.message.is_empty() {
+                    return Err(format!("{refusal:?} has no message"));
+                }
                 let figures = refusal.figures.into_iter();
                 Vec::from_iter(figures.map(|(name, text)| (name, Fact::Text(text))))
             }
             (result, _) => return Err(format!("the step gave {result:?}")),
         };
+        if let Some(before) = before {
+            let same = match refused {
+                Some(_) => before.stores_the_same(&self.world),
+                None => audit::look_alike(before, self.world.clone()),
+            };
+            if !same {
+                return Err("the step changed something".into());
+            }
+        }
         clauses
+            .into_iter()
             .filter(|clause| !clause.is_empty())
             .try_for_each(|clause| self.clause(clause, &reply))
     }
@@ -154,6 +179,11 @@ fn a_wrong_expectation_of_any_kind_fails() {
         "debit 10 | alerts nothing",
         "debit 1 | grants 10",
         "debit 1 | charges 1 for $1",
+        "debit 1 | unchanged",
+        "deactivate | unchanged",
+        "wallet @ann | unchanged",
+        "entry 1 | time 04-02",
+        "entry 2 | time 04-01",
     ] {
         assert!(super::scenario("grant 10").line(line).is_err(), "{line}");
     }

@@ -1,12 +1,19 @@
 //! What a step can expect of a reply, a wallet or a record, by name.
 
-use super::words::Word;
+use super::{words::Word, world::World};
 use crate::domain::{
     rules::subscriptions::billing::Settlement,
     state::{
-        event::EventCharge, grant::Grant, hold::Hold, subscription::Subscription, view::WalletView,
+        alert::{Alert, Notice},
+        charge::OverageCharge,
+        event::EventCharge,
+        grant::Grant,
+        hold::Hold,
+        ledger::Entry,
+        subscription::Subscription,
+        view::WalletView,
     },
-    values::{amount::Amount, money::Money, time::Time},
+    values::{amount::Amount, ids::SeatId, money::Money, time::Time},
 };
 
 #[derive(Clone, Debug, PartialEq)]
@@ -109,6 +116,7 @@ pub fn hold(hold: &Hold) -> Facts {
         "captured" => hold.captured,
         "state" => <&str>::from(hold.state),
         "end" => hold.expire,
+        "refundable" => hold.debit.is_some(),
     }
 }
 
@@ -121,6 +129,8 @@ pub fn subscription(subscription: &Subscription) -> Facts {
         "start" => subscription.period.start,
         "end" => subscription.period.end,
         "trial_end" => subscription.trial_end,
+        "end_time" => subscription.end_time,
+        "invoiced" => subscription.invoice.is_some(),
         "next_plan" => subscription.next_plan.as_ref().map(|plan| plan.as_str()),
         "next_seats" => subscription.next_seats,
         "cancels" => subscription.cancel_at_period_end,
@@ -151,5 +161,37 @@ pub fn event(charges: &[EventCharge], duplicate: bool) -> Facts {
         "meters" => charges.len() as u32,
         "wallets" => charges.iter().flat_map(|charge| charge.available).count() as u32,
         "duplicate" => duplicate,
+    }
+}
+
+/// `grant` is the first grant that the entry touched, as `nth` counts.
+pub fn entry(entry: &Entry, world: &World) -> Facts {
+    let grant = entry.allocations.first().and_then(|first| {
+        let mut places = (1_u32..).zip(world.all::<Grant>());
+        Some(places.find(|(_, grant)| grant.id == first.grant)?.0)
+    });
+    facts! {
+        "time" => entry.effective,
+        "grant" => grant,
+        "seat" => entry.wallet.seat.as_ref().map(SeatId::as_str),
+        "spender" => entry.cause.spender.as_ref().map(SeatId::as_str),
+    }
+}
+
+/// `balance` is what was available when a low balance was noticed.
+pub fn alert(notice: &Notice) -> Facts {
+    let (balance, percent) = match notice.alert {
+        Alert::LowBalance {
+            available, percent, ..
+        } => (Some(available), percent),
+        _ => (None, None),
+    };
+    facts!["time" => notice.time, "balance" => balance, "percent" => percent]
+}
+
+pub fn charge(charge: &OverageCharge) -> Facts {
+    facts! {
+        "time" => charge.created,
+        "state" => charge.status(),
     }
 }

@@ -14,13 +14,18 @@
 //! step that gives no name means the newest of its kind. `#` starts a comment.
 //!
 //! [`catalog`] and [`commands`] have the steps, and [`expect`] what may follow a `|`. A step must
-//! succeed unless it expects to be refused.
+//! succeed unless it expects to be refused, and then it must change nothing. At the end of a table,
+//! [`audit`] replays the ledger.
 
+pub mod audit;
 pub mod catalog;
 pub mod commands;
+mod credits;
 pub mod expect;
 pub mod facts;
 pub mod shop;
+mod subscriptions;
+mod usage;
 pub mod words;
 pub mod world;
 

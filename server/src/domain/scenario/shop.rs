@@ -7,6 +7,7 @@ use super::{
 };
 use crate::domain::{
     catalog::versions::Definition,
+    state::receipt::RequestKey,
     values::{
         ids::{ChargeId, DebitId, EventId, GrantId, HoldId, InvoiceId, SubscriptionId},
         refusal::Refusal,
@@ -31,6 +32,8 @@ pub struct Shop {
     pub things: Vec<(String, Thing)>,
     /// How many entries and alerts have been expected.
     pub seen: (usize, usize),
+    /// The request id of the step that is running.
+    pub request: Option<RequestKey>,
 }
 
 impl Default for Shop {
@@ -48,6 +51,7 @@ impl Shop {
             world,
             things: Vec::new(),
             seen: (0, 0),
+            request: None,
         }
     }
 

@@ -69,6 +69,12 @@ impl World {
         self.records.values().filter_map(T::of)
     }
 
+    /// Whether all that is stored of the customer is the same.
+    pub fn stores_the_same(&self, other: &Self) -> bool {
+        (&self.head, &self.records, &self.ledger, &self.notices)
+            == (&other.head, &other.records, &other.ledger, &other.notices)
+    }
+
     /// Applies what is due.
     pub fn catch_up(&mut self) -> Result<(), Refusal> {
         while self.head.due().is_some_and(|due| due <= self.clock) {
@@ -78,16 +84,16 @@ impl World {
     }
 
     pub fn run<C: Command>(&mut self, command: &C) -> Result<Outcome<C::Reply>, Refusal> {
+        self.run_as(command, Manner::default())
+    }
+
+    pub fn run_as<C: Command>(
+        &mut self,
+        command: &C,
+        manner: Manner,
+    ) -> Result<Outcome<C::Reply>, Refusal> {
         self.catch_up()?;
-        self.transact(|book, world| {
-            run::run(
-                book,
-                command,
-                &world.catalog,
-                world.clock,
-                Manner::default(),
-            )
-        })
+        self.transact(|book, world| run::run(book, command, &world.catalog, world.clock, manner))
     }
 
     /// Starts from an empty book, so that a rule has to ask for all that it reads.
