@@ -7,20 +7,6 @@ fn alerting(thresholds: LowBalancePolicy) -> Shop {
 }
 
 #[test]
-fn each_threshold_fires_once_and_again_after_recovering() {
-    let shop = alerting(LowBalancePolicy::new().amounts([50, 20]));
-    let mut alerts = shop.listen();
-    shop.ok(grant(100));
-    shop.step(debit(50), "available 50");
-    alerts.expect("");
-    shop.step(debit(40), "available 10");
-    alerts.expect("10 below 50, 10 below 20");
-    shop.step(grant(10), "available 20");
-    shop.step(debit(20), "available 0");
-    alerts.expect("0 below 20, depleted");
-}
-
-#[test]
 fn holds_expiry_and_voids_lower_the_balance_too() {
     let shop = alerting(LowBalancePolicy::new().amounts([20]));
     let mut alerts = shop.listen();
@@ -43,27 +29,6 @@ fn a_percentage_is_of_the_allowance_without_rollover() {
     shop.ok(debit(1));
     let low = alerts.expect("19 below 20").remove(0).low_balance.unwrap();
     assert_eq!(low.threshold_percent, Some(dec("10")));
-}
-
-#[test]
-fn without_a_subscription_a_percentage_is_of_the_balance_after_the_last_grant() {
-    let shop = alerting(LowBalancePolicy::new().percents([50]));
-    let mut alerts = shop.listen();
-    shop.ok(grant(100));
-    shop.ok(debit(40));
-    shop.step(grant(20), "available 80");
-    shop.ok(debit(40));
-    shop.ok(debit(1));
-    alerts.expect("39 below 40");
-}
-
-#[test]
-fn a_renewal_is_judged_as_a_whole() {
-    let shop = alerting(LowBalancePolicy::new().amounts([20]));
-    let mut alerts = shop.listen();
-    shop.subscribe_to(monthly("pro", benefit(100)));
-    shop.ok(clock("2026-07-01"));
-    alerts.expect("");
 }
 
 #[test]

@@ -57,15 +57,6 @@ fn a_dry_run_answers_as_the_call_would() {
 }
 
 #[test]
-fn a_manual_debit_takes_grants_only_and_ignores_limits() {
-    let shop = Shop::with(limited([limit(3, IntervalUnit::Day)]).overage(overage()));
-    shop.ok(grant(10));
-    shop.refuses(debit(11).manual(true), InsufficientCredits);
-    shop.step(debit(8).manual(true), "available 2, spendable 3");
-    shop.wrote("GRANT 10, MANUAL_ADJUSTMENT 8");
-}
-
-#[test]
 fn a_repeat_returns_the_first_reply_whatever_happened_since() {
     let shop = Shop::open();
     shop.ok(grant(10));

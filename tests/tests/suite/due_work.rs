@@ -75,42 +75,12 @@ fn what_fell_due_while_the_server_was_off_is_dated_when_it_did() {
 }
 
 #[test]
-fn work_is_dated_when_it_fell_due_and_done_in_order() {
-    let shop = Shop::with(allowing(overage().behavior(OverageBehavior::CarryAndRepay)));
-    shop.subscribe_to(monthly("pro", benefit(100)));
-    shop.ok(debit(130));
-    shop.ok(grant_until(7, "2026-05-01"));
-    shop.ok(clock("2026-04-30 23:00"));
-    shop.ok(hold(2));
-    shop.new_entries();
-    shop.ok(clock("2026-05-20"));
-    let due = shop.wrote("RELEASE 2, OVERAGE_CARRIED 30, EXPIRY 7, GRANT 100, OVERAGE_REPAID 30");
-    assert!(
-        due.iter()
-            .all(|entry| entry.effective_time == at("2026-05-01"))
-    );
-}
-
-#[test]
 fn an_edit_at_the_instant_of_a_renewal_comes_after_it() {
     let shop = Shop::open();
     shop.subscribe_to(monthly("pro", benefit(100)));
     shop.ok(clock("2026-05-01"));
     shop.step(edit_plan(monthly("pro", benefit(7))), "available 100");
     shop.step(clock("2026-06-01"), "available 7");
-}
-
-#[test]
-fn years_of_daily_renewals_are_caught_up() {
-    let shop = Shop::open();
-    let daily = pack("daily", rolling(10, rollover().max_amount(4)));
-    shop.subscribe_to(daily.interval(Interval::days(1)));
-    // 731 days, with a leap day.
-    shop.step(
-        clock("2028-04-01"),
-        "available 14, total 7320, expired 7306",
-    );
-    shop.period("2028-04-01", "2028-04-02");
 }
 
 #[test]

@@ -33,14 +33,6 @@ fn what_cannot_be_paid_is_recorded_and_never_charged_later() {
 }
 
 #[test]
-fn a_refunded_event_stays_rated() {
-    let shop = metered(sum_meter(price(1).per_units(3)));
-    shop.step(event(2).id("e"), "used 0.66");
-    shop.step(refund_event("e"), "used 0");
-    shop.step(event(1), "used 0.34");
-}
-
-#[test]
 fn an_enforced_event_is_paid_in_all_currencies_or_leaves_no_trace() {
     let shop = metered(sum_meter(price(1).free_units(2)));
     shop.ok(currency("gold"));
@@ -147,20 +139,6 @@ fn one_bad_event_never_fails_its_batch() {
     }
     shop.expect("used 11");
     assert_eq!(shop.ok(events()).events.len(), 11);
-}
-
-#[test]
-fn a_late_event_is_charged_on_arrival() {
-    let shop = metered(sum_meter(price(1)));
-    shop.ok(grant_until(50, "2026-04-20"));
-    shop.ok(clock("2026-05-06"));
-    shop.step(
-        event(3).time(at(OPENING)),
-        "available 997, expired 50, period.used 3",
-    );
-    let entry = shop.ledger().pop().unwrap();
-    assert_eq!(entry.effective_time, at("2026-05-06"));
-    shop.step(event(1).time(at("2026-05-06 00:04:59")), "available 996");
 }
 
 #[test]

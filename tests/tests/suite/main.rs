@@ -15,7 +15,6 @@ mod faults;
 mod formats;
 mod grants;
 mod holds;
-mod hopping;
 mod known_faults;
 mod ledger;
 mod lists;

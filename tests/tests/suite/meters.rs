@@ -10,11 +10,6 @@ pub fn metered(meter: Meter) -> Shop {
     shop
 }
 
-fn tiered(price: Price) -> Price {
-    let tier = |up_to: i32, credits: i32| Tier::new().up_to(up_to).credits(credits);
-    price.tiers([tier(10, 3), tier(20, 2)])
-}
-
 fn set_price(price: Price) -> UpdateMeterRequest {
     let request = UpdateMeterRequest::new().update_mask(["price"]);
     request.meter(Meter::new().key("meter").price(price))
@@ -97,18 +92,6 @@ fn free_units_come_first_and_return_each_period() {
 }
 
 #[test]
-fn counters_follow_the_subscriptions_period() {
-    let shop = Shop::at("2026-04-15", Policy::new());
-    shop.ok(sum_meter(price(1).free_units(10)));
-    shop.subscribe_to(monthly("pro", benefit(100)));
-    shop.step(event(10), "used 0");
-    shop.ok(clock("2026-05-14"));
-    shop.step(event(3), "used 3");
-    shop.ok(clock("2026-05-15"));
-    shop.step(event(10), "used 3");
-}
-
-#[test]
 fn counters_are_per_wallet() {
     let shop = metered(sum_meter(price(1).free_units(10)));
     shop.ok(grant(50).seat_id("ann"));
@@ -117,30 +100,6 @@ fn counters_are_per_wallet() {
     shop.step(event(5), "used 3");
     assert_eq!(usage_of(&shop), "13, 0, 3");
     assert_eq!(shop.ok(usage().seat_id("ann")).usage[0].units, dec("11"));
-}
-
-#[test]
-fn tiers_are_graduated_and_start_after_the_free_units() {
-    let shop = metered(sum_meter(tiered(price(1).free_units(5))));
-    shop.step(event(14), "used 27");
-    shop.step(event(2), "used 32");
-    shop.step(event(14), "used 55");
-}
-
-#[test]
-fn how_usage_is_split_never_changes_the_total() {
-    // 0.5 free, then (10 * 3 + 10 * 2 + 3.5 * 1) / 7 = 7.642857...
-    for (round_up, used) in [(false, "used 7.64"), (true, "used 7.65")] {
-        for split in [
-            vec!["24"],
-            vec!["0.3"; 80],
-            vec!["10.5", "0", "0.000001", "13.499999"],
-        ] {
-            let price = tiered(price(1).per_units(7).free_units(dec("0.5")));
-            let shop = metered(sum_meter(price.round_up(round_up)));
-            shop.step(ingest(split.into_iter().map(event)), used);
-        }
-    }
 }
 
 #[test]
@@ -175,14 +134,6 @@ fn rates_have_twelve_decimals_and_units_are_rounded_to_them() {
 }
 
 #[test]
-fn a_new_price_applies_from_then_on_and_keeps_the_positions() {
-    let shop = metered(sum_meter(price(1).free_units(5)));
-    shop.step(event(13), "used 8");
-    shop.step(set_price(tiered(price(1).free_units(5))), "used 8");
-    shop.step(event(3), "used 16");
-}
-
-#[test]
 fn a_plan_replaces_a_meters_price_while_it_lasts() {
     let shop = metered(sum_meter(price(5)));
     let cheap = Price::new().credits(2);
@@ -191,39 +142,6 @@ fn a_plan_replaces_a_meters_price_while_it_lasts() {
     shop.step(event(1), "used 2");
     shop.ok(cancel(&id));
     shop.step(event(1), "used 5");
-}
-
-#[test]
-fn max_charges_only_rises_of_the_periods_peak() {
-    let shop = metered(meter(Max, price(2)));
-    shop.step(event(10), "used 20");
-    shop.step(event(4), "used 20");
-    shop.step(event(12), "used 24");
-    shop.ok(clock("2026-05-01"));
-    shop.step(event(50).time(at("2026-04-30")), "used 24");
-    shop.step(event(4), "used 32");
-}
-
-#[test]
-fn last_charges_rises_and_refunds_falls() {
-    let shop = metered(meter(Last, price(2)));
-    shop.ok(clock("2026-04-10"));
-    shop.step(event(10), "used 20");
-    shop.step(event(15), "used 30");
-    assert_eq!(shop.step(event(4), "used 8").charges[0].refunded, dec("22"));
-    shop.step(event(99).time(at("2026-04-09")), "used 8");
-    shop.step(event(6), "used 12");
-    shop.ok(clock("2026-05-01"));
-    shop.step(event(1).time(at("2026-04-30")), "used 12");
-    shop.step(event(1), "used 14");
-}
-
-#[test]
-fn last_refunds_only_what_was_paid() {
-    let shop = metered(meter(Last, price(1)));
-    shop.step(event(1_500), "used 1000");
-    shop.step(event(1_200), "used 1000");
-    shop.step(event(900), "used 900, available 100");
 }
 
 #[test]

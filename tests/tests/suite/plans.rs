@@ -108,25 +108,6 @@ fn the_last_allocation_takes_the_remainder() {
 }
 
 #[test]
-fn an_allowance_ends_with_its_period_unless_its_benefit_says_otherwise() {
-    let shop = Shop::with(expiring(Interval::days(2)));
-    shop.ok(create_wallet().policy(expiring(Interval::days(3))));
-    let never = Policy::new().expiry(ExpiryPolicy::new().never(true));
-    shop.subscribe_to(monthly("plain", benefit(1)));
-    shop.subscribe_to(monthly(
-        "long",
-        benefit(10).policy(expiring(Interval::days(45))),
-    ));
-    shop.subscribe_to(monthly("endless", benefit(100).policy(never)));
-    let ends = shop.grants().into_iter().map(|grant| grant.expire_time);
-    assert_eq!(
-        Vec::from_iter(ends),
-        [Some(at("2026-05-01")), Some(at("2026-05-16")), None]
-    );
-    shop.step(clock("2026-05-16"), "available 211, expired 11");
-}
-
-#[test]
 fn an_unlimited_benefit_records_usage_and_never_refuses() {
     let shop = Shop::open();
     shop.ok(sum_meter(price(1)));

@@ -41,70 +41,6 @@ fn a_replacement_gets_what_is_left() {
 }
 
 #[test]
-fn reassigning_never_makes_credits() {
-    let (shop, id) = team(Policy::new());
-    shop.ok(assign(&id, "cat"));
-    shop.ok(debit(30).seat_id("ann"));
-    shop.step(unassign(&id, "ann"), "@ann available 0");
-    shop.step(assign(&id, "dan"), "@dan available 70");
-    shop.ok(debit(70).seat_id("dan"));
-    shop.ok(unassign(&id, "dan"));
-    shop.step(assign(&id, "ann"), "@ann available 0");
-    shop.ok(unassign(&id, "ann"));
-    shop.ok(clock("2026-05-02"));
-    shop.step(assign(&id, "eve"), "@eve available 100; @ann available 0");
-}
-
-#[test]
-fn credits_that_were_held_follow_the_seat_when_they_are_released() {
-    let (shop, id) = team(Policy::new());
-    let held = shop.ok(hold(40).seat_id("ann")).hold.unwrap();
-    shop.step(
-        assign(&id, "cat").replaces_seat_id("ann"),
-        "@cat available 60; @ann reserved 40",
-    );
-    shop.step(
-        capture(&held).amount(15),
-        "@cat available 85; @ann available 0, total 15",
-    );
-}
-
-#[test]
-fn a_refund_to_a_seat_that_has_changed_hands_lapses_after_its_period() {
-    let (shop, id) = team(Policy::new());
-    let spent = shop.ok(debit(100).seat_id("ann")).debit_id;
-    shop.ok(assign(&id, "cat").replaces_seat_id("ann"));
-    shop.ok(clock("2026-05-01"));
-    shop.step(
-        refund(&spent),
-        "@ann available 0, expired 100; @cat available 100",
-    );
-}
-
-#[test]
-fn removing_and_adding_a_seat_never_makes_credits() {
-    let (shop, id) = team(Policy::new());
-    shop.ok(assign(&id, "cat"));
-    shop.ok(debit(100).seat_id("ann"));
-    shop.ok(unassign(&id, "ann"));
-    shop.ok(change(&id).seats(2));
-    shop.ok(change(&id).seats(3));
-    shop.step(assign(&id, "dan"), "@dan available 0");
-}
-
-#[test]
-fn rolled_credits_go_with_the_seat() {
-    let (shop, id) = team(Policy::new().rollover(rollover()));
-    shop.ok(debit(60).seat_id("ann"));
-    shop.ok(clock("2026-05-10"));
-    shop.step(
-        assign(&id, "cat").replaces_seat_id("ann"),
-        "@cat available 140",
-    );
-    shop.step(clock("2026-06-01"), "@cat available 200, expired 40");
-}
-
-#[test]
 fn overage_stays_with_the_old_holder_until_the_period_ends() {
     let (shop, id) = team(allowing(billed_at(1)));
     shop.ok(debit(130).seat_id("ann"));
@@ -116,28 +52,6 @@ fn overage_stays_with_the_old_holder_until_the_period_ends() {
     );
     let [charge] = shop.charges().try_into().unwrap();
     assert_eq!((charge.seat_id.as_str(), charge.total), ("ann", usd(30)));
-}
-
-#[test]
-fn a_new_seat_is_prorated() {
-    let (shop, id) = team(Policy::new());
-    shop.ok(assign(&id, "cat"));
-    shop.ok(clock("2026-04-16"));
-    shop.step(change(&id).seats(4), "@ann available 100");
-    shop.step(assign(&id, "dan"), "@dan available 50");
-    shop.step(clock("2026-05-01"), "@dan available 100");
-}
-
-#[test]
-fn a_change_of_plan_reaches_every_seat() {
-    let (shop, id) = team(Policy::new());
-    shop.ok(monthly("large", benefit(300).recipient(Recipient::Seat)));
-    shop.ok(clock("2026-04-16"));
-    shop.step(
-        change(&id).plan("large"),
-        "@ann available 200; @bob available 200",
-    );
-    shop.step(assign(&id, "cat"), "@cat available 200");
 }
 
 #[test]
@@ -158,20 +72,4 @@ fn racing_holders_cannot_share_the_last_seat() {
     let replies = shop.race((0..10).map(|n| assign(&id, &format!("seat-{n}"))));
     assert_eq!(replies.iter().flatten().count(), 1);
     shop.wrote("SEAT_TRANSFER 100");
-}
-
-#[test]
-fn pooled_credits_follow_the_number_of_seats_and_not_their_holders() {
-    let shop = Shop::open();
-    let benefits = [benefit(100).per_seat(true), benefit(7)];
-    shop.ok(monthly("team", benefit(1)).benefits(benefits));
-    let id = shop
-        .step(subscribe("team").seats(3), "available 307")
-        .subscription
-        .id;
-    shop.idle(assign(&id, "ann"));
-    shop.ok(clock("2026-04-16"));
-    shop.step(change(&id).seats(5), "available 407");
-    shop.step(change(&id).seats(1), "available 207");
-    shop.step(clock("2026-05-01"), "available 107");
 }

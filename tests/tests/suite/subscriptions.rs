@@ -49,24 +49,6 @@ fn the_paid_cycle_starts_when_the_trial_ends() {
     assert_eq!(shop.subscription(&id).state, Active);
 }
 
-#[test]
-fn trial_credits_may_lapse_and_do_not_roll_over() {
-    let (shop, _) = on_trial(
-        rolling(100, rollover())
-            .trial_amount(20)
-            .expire_trial_credits(true),
-    );
-    shop.step(debit(5), "available 15");
-    shop.step(clock("2026-04-15"), "available 100, expired 15");
-}
-
-#[test]
-fn a_trial_gives_one_allocation_and_needs_no_payment() {
-    let (shop, _) = on_trial(benefit(100).on_payment(true));
-    shop.expect("available 100, pending 0");
-    shop.step(clock("2026-04-15"), "available 0, pending 100");
-}
-
 /// A subscription that rolls over and bills overage.
 fn billed() -> (Shop, String) {
     let shop = Shop::at("2026-04-10", allowing(billed_at(2)));
@@ -87,17 +69,6 @@ fn cancelling_now_settles_overage() {
     shop.period("2026-04-01", "2026-05-01");
     shop.refuses(change(&id).seats(2), SubscriptionEnded);
     shop.refuses(assign(&id, "ann"), SubscriptionEnded);
-}
-
-#[test]
-fn after_cancelling_credits_last_until_their_expiry_and_do_not_roll() {
-    for at_period_end in [false, true] {
-        let (shop, id) = billed();
-        shop.ok(cancel(&id).at_period_end(at_period_end));
-        shop.step(clock("2026-05-09"), "available 100");
-        shop.step(clock("2026-05-10"), "available 0, expired 100");
-        shop.step(clock("2027-01-01"), "total 100");
-    }
 }
 
 #[test]
@@ -130,31 +101,6 @@ fn an_end_time_cuts_the_last_period_short() {
     shop.period("2026-05-01", "2026-05-20");
     shop.step(clock("2026-07-01"), "available 0, total 200");
     assert_eq!(shop.subscription(&id).state, Ended);
-}
-
-#[test]
-fn an_end_time_on_a_boundary_starts_no_further_period() {
-    let shop = Shop::open();
-    shop.ok(monthly("pro", benefit(100)));
-    shop.ok(subscribe("pro").end_time(at("2026-05-01")));
-    shop.ok(clock("2026-07-01"));
-    shop.wrote("GRANT 100, EXPIRY 100");
-}
-
-#[test]
-fn the_oldest_live_subscription_sets_the_period_and_overage_terms() {
-    let shop = Shop::open();
-    let terms = |limit: i32| allowing(overage().limit(limit));
-    let oldest = shop.subscribe_to(monthly("first", benefit(100).policy(terms(10))));
-    shop.ok(clock("2026-04-20"));
-    shop.subscribe_to(monthly("second", benefit(100).policy(terms(50))));
-    shop.expect("spendable 210");
-    shop.period("2026-04-01", "2026-05-01");
-    shop.step(clock("2026-05-19"), "available 200");
-    shop.step(debit(205), "overage 5");
-    shop.step(clock("2026-05-20"), "available 100, overage 5");
-    shop.step(cancel(&oldest), "overage 0, spendable 150");
-    shop.period("2026-05-20", "2026-06-20");
 }
 
 #[test]

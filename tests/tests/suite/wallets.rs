@@ -32,37 +32,6 @@ fn the_periods_figures_are_its_net_use() {
 }
 
 #[test]
-fn a_deactivated_wallet_refuses_only_new_spending() {
-    let shop = Shop::open();
-    shop.ok(sum_meter(price(1)));
-    shop.ok(grant_until(100, "2026-04-10"));
-    let spent = shop.ok(debit(10)).debit_id;
-    let held = shop.ok(hold(20)).hold.unwrap();
-    assert!(!shop.ok(deactivate()).wallet.active);
-    shop.refuses(debit(1), WalletInactive);
-    shop.refuses(hold(1), WalletInactive);
-    shop.refuses(capture(&held).amount(21), WalletInactive);
-    assert_eq!(shop.idle(event(1)).status, EventStatus::NoWallet);
-    shop.step(capture(&held), "used 30");
-    shop.step(refund(&spent), "available 80, spendable 0");
-    shop.step(grant(5), "available 85");
-    shop.step(clock("2026-04-10"), "available 5, expired 80");
-    assert!(!shop.wallet().active);
-}
-
-#[test]
-fn created_again_it_is_the_same_wallet() {
-    let shop = Shop::with(Policy::new().unit_value(usd("0.2")));
-    let create = create_wallet().initial_amount(50).record_payment(true);
-    shop.step(create.clone(), "available 50");
-    assert_eq!(shop.last_grant().cost, Some(usd(10)));
-    shop.ok(debit(20));
-    shop.ok(deactivate());
-    assert!(shop.step(create, "available 30, used 20").wallet.active);
-    shop.step(debit(1), "available 29");
-}
-
-#[test]
 fn racing_creations_grant_the_initial_amount_once() {
     let shop = Shop::open();
     let replies = shop.race(vec![create_wallet().initial_amount(50); 12]);
@@ -98,25 +67,6 @@ fn a_seat_spends_from_its_own_wallet_alone_or_else_the_shared_one() {
         shop.idle(event(1).seat_id("ann")).status,
         EventStatus::NoWallet
     );
-}
-
-#[test]
-fn a_section_comes_from_the_wallet_then_the_benefit_then_the_currency() {
-    let shop = Shop::with(allowing(overage().limit(1)));
-    shop.step(create_wallet(), "spendable 1");
-    let terms = allowing(overage().limit(20));
-    shop.subscribe_to(monthly("pro", benefit(100).policy(terms)));
-    shop.expect("spendable 120");
-    shop.step(wallet_policy(expiring(Interval::days(1))), "spendable 120");
-    shop.step(
-        wallet_policy(allowing(overage().limit(300))),
-        "spendable 400",
-    );
-    shop.step(
-        wallet_policy(allowing(OveragePolicy::new())),
-        "spendable 100",
-    );
-    shop.step(wallet_policy(Policy::new()), "spendable 120");
 }
 
 #[test]

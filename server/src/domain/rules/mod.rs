@@ -5,7 +5,13 @@
 pub mod command;
 pub mod credits;
 pub mod due;
+#[cfg(test)]
+mod due_tests;
 pub mod finish;
+#[cfg(test)]
+mod finish_tests;
 pub mod run;
+#[cfg(test)]
+mod run_tests;
 pub mod subscriptions;
 pub mod usage;

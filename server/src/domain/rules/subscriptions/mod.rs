@@ -1,13 +1,35 @@
 //! Packs, subscriptions, seats and changes of plan.
 
 pub mod allowance;
+#[cfg(test)]
+mod allowance_tests;
 pub mod billing;
+#[cfg(test)]
+mod billing_tests;
 pub mod cancellation;
+#[cfg(test)]
+mod cancellation_tests;
 pub mod change;
+#[cfg(test)]
+mod change_tests;
 pub mod proration;
+#[cfg(test)]
+mod proration_tests;
 pub mod purchase;
+#[cfg(test)]
+mod purchase_tests;
 pub mod renewal;
+#[cfg(test)]
+mod renewal_tests;
 pub mod schedule;
+#[cfg(test)]
+mod schedule_tests;
 pub mod seat;
+#[cfg(test)]
+mod seat_tests;
 pub mod start;
+#[cfg(test)]
+mod start_tests;
 pub mod switch;
+#[cfg(test)]
+mod switch_tests;

@@ -1,0 +1,49 @@
+use super::billing_tests::half_way;
+
+#[test]
+fn a_full_change_replaces_the_allowance_and_costs_the_whole_price() {
+    half_way("large").play(
+        "grant 55 priority=90
+         change to=small full  | available 455, expired 1000, returned $0, applied $0, due $40
+                               | period.start 04-01, period.end 05-01",
+    );
+}
+
+#[test]
+fn without_proration_the_new_amounts_apply_from_the_next_period() {
+    half_way("small").play(
+        "change to=large none  | plan large, returned $0, applied $0, due $0; unchanged
+         clock 05-01           | available 1000",
+    );
+}
+
+#[test]
+fn a_change_at_period_end_waits_and_replaces_a_cancellation() {
+    half_way("small").play(
+        "cancel at_end
+         change to=large seats=2 at_end  | plan small, cancels false; unchanged
+         show                            | next_plan large, next_seats 2
+         clock 05-01                     | available 1000
+         show                            | plan large, seats 2, next_plan none, next_seats none",
+    );
+}
+
+#[test]
+fn a_change_to_another_interval_starts_a_new_cycle() {
+    half_way("large").play(
+        "plan year $1000 12000 every=1y
+         change to=year    | total 12500, returned $0, applied $0, due $950
+                           | period.start 04-16, period.end 2027-04-16
+         clock 2027-04-15  | available 12000, total 12500",
+    );
+}
+
+#[test]
+fn a_change_adds_and_removes_whole_benefits() {
+    half_way("small").play(
+        "currency gold
+         plan gold $40 10 gold:
+         change to=gold  | available 200; gold: available 5
+         clock 05-01     | available 0; gold: available 10",
+    );
+}
