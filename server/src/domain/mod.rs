@@ -3,7 +3,7 @@
 //! Imports point one way: `rules` → `state` → `catalog` → `values`.
 //!
 //! Types that derive `Encode` are stored. Their field numbers are part of the database format: never
-//! reuse one, and make a new field an `Option`.
+//! reuse one, and make a new field an `Option` or give it a `default`.
 
 pub mod catalog;
 pub mod rules;

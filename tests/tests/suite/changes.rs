@@ -112,3 +112,14 @@ fn prices_must_be_in_the_same_money() {
     shop.ok(currency("usd"));
     shop.refuses(change(&id).plan("small"), PriceCurrencyMismatch);
 }
+
+#[test]
+fn a_new_cycle_starts_a_period_in_which_nothing_is_used() {
+    let (shop, id) = half_way("small");
+    shop.ok(yearly("year", benefit(4_800)).price(usd(400)));
+    shop.step(debit(30), "period.used 30");
+    shop.ok(clock("2026-04-20"));
+    shop.ok(change(&id).plan("year"));
+    shop.period("2026-04-20", "2027-04-20");
+    shop.expect("used 30, period.used 0");
+}

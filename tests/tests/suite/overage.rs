@@ -58,3 +58,43 @@ fn racing_debits_never_pass_the_limit() {
     assert_eq!(shop.race(vec![debit(4); 30]).iter().flatten().count(), 7);
     shop.expect("overage 18");
 }
+
+/// 1,000 of overage, and grants that repay it.
+fn owing() -> Shop {
+    let shop = Shop::with(allowing(billed_at(1).repay_on_grant(true)));
+    shop.ok(create_wallet());
+    shop.step(debit(1_000), "overage 1000");
+    shop
+}
+
+#[test]
+fn voiding_a_grant_brings_back_what_it_repaid_even_after_its_expiry() {
+    for time in ["2026-04-09", "2026-04-10"] {
+        let shop = owing();
+        let id = shop
+            .step(grant_until(600, "2026-04-10"), "overage 400")
+            .grant
+            .id;
+        shop.ok(clock(time));
+        shop.step(void(&id), "used 0, overage 1000");
+    }
+}
+
+#[test]
+fn a_decrease_counts_what_the_first_allowance_repaid_as_spent() {
+    let shop = owing();
+    shop.ok(monthly("small", benefit(400)));
+    let id = shop.subscribe_to(monthly("large", benefit(1_000)));
+    shop.expect("used 1000, overage 0");
+    // Otherwise less would cost more: $600.
+    shop.step(change(&id).plan("small"), "used 1000, overage 0");
+}
+
+#[test]
+fn undoing_an_increase_brings_back_what_it_repaid() {
+    let shop = owing();
+    shop.ok(monthly("large", benefit(1_000)));
+    let id = shop.subscribe_to(monthly("small", benefit(400)));
+    shop.step(change(&id).plan("large"), "used 1000, overage 0");
+    shop.step(change(&id).plan("small"), "used 400, overage 600");
+}

@@ -59,7 +59,8 @@ impl Currency {
         )
     }
 
-    /// Checks that a policy's credits have no more decimals than the currency.
+    /// Checks that a policy's credits have no more decimals than the currency, and that its top-ups
+    /// have a cost that can be recorded.
     pub fn check_policy(&self, policy: &Policy) -> Result<(), Refusal> {
         let check = |field: &str, amount: Option<Amount>| {
             amount.map_or(Ok(()), |amount| self.check(field, amount))
@@ -88,6 +89,7 @@ impl Currency {
                 None => {}
             }
         }
+        self.check_top_up_cost(policy)?;
         for (index, limit) in policy
             .spending
             .iter()
@@ -97,6 +99,29 @@ impl Currency {
             self.check(&format!("spending.limits[{index}].amount"), limit.amount)?;
         }
         Ok(())
+    }
+
+    fn check_top_up_cost(&self, policy: &Policy) -> Result<(), Refusal> {
+        let top_up = policy
+            .auto_top_up
+            .or(self.policy.auto_top_up)
+            .filter(|top_up| top_up.enabled);
+        let size = top_up.and_then(|top_up| top_up.size);
+        let (Some(TopUpSize::Packs(size) | TopUpSize::Target(size)), Some(value)) =
+            (size, policy.unit_value.or(self.policy.unit_value))
+        else {
+            return Ok(());
+        };
+        let field = match (policy.unit_value, policy.auto_top_up) {
+            (Some(_), _) => "unit_value",
+            (None, Some(_)) => "auto_top_up",
+            (None, None) => return Ok(()),
+        };
+        ensure(
+            value.for_credits(size).amount < Amount::LIMIT,
+            field,
+            "would make an auto top-up cost 10^15 or more",
+        )
     }
 
     /// Refuses new credits in a deleted currency.

@@ -101,6 +101,25 @@ impl Benefit {
         }
     }
 
+    /// Whether more seats bring more of it.
+    pub fn follows_seats(&self) -> bool {
+        self.per_seat || self.recipient == Recipient::Seat
+    }
+
+    /// Whether its credits end and roll over as those of `other` do.
+    pub fn issues_as(&self, other: &Self) -> bool {
+        let terms = |benefit: &Self| {
+            let policy = benefit.policy.as_deref();
+            (
+                policy.and_then(|policy| policy.expiry),
+                policy.and_then(|policy| policy.rollover),
+                benefit.expire_trial_credits,
+                benefit.trial_amount.is_some(),
+            )
+        };
+        terms(self) == terms(other)
+    }
+
     pub fn cost_of(&self, credits: Amount) -> Option<Money> {
         self.cost.map(|cost| cost.share(credits, self.amount))
     }
@@ -165,6 +184,7 @@ impl Plan {
             benefit
                 .amount
                 .max(benefit.trial_amount.unwrap_or_default())
+                .max(benefit.cost.map_or(Amount::ZERO, |cost| cost.amount))
                 .times(benefit.multiplier(seats))
         };
         let mut amounts = self
@@ -175,7 +195,7 @@ impl Plan {
         ensure(
             amounts.all(|amount| amount < Amount::LIMIT),
             "seats",
-            "times the plan's amounts and price must be below 10^15",
+            "times the plan's amounts, costs and price must be below 10^15",
         )?;
         let own_wallets = self
             .benefits

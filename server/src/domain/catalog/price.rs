@@ -56,12 +56,21 @@ pub struct Override {
 }
 
 impl Price {
-    /// Adds to `cost` what the period's units from position `from` to `to` cost.
-    pub fn add_cost(&self, cost: &mut Cost, from: Amount, to: Amount, properties: &Metadata) {
+    /// Calls `each` with the units, credits and `per_units` of each stretch of the period's units
+    /// from position `from` to `to`.
+    pub fn stretches(
+        &self,
+        (from, to): (Amount, Amount),
+        properties: &Metadata,
+        mut each: impl FnMut(Amount, Amount, Amount),
+    ) {
+        if from < to.min(self.free_units) {
+            each(to.min(self.free_units) - from, Amount::ZERO, self.per_units);
+        }
         let (mut from, to) = (from.less(self.free_units), to.less(self.free_units));
         let mut add = |end: Amount, rate: Rate| {
             if end > from {
-                cost.add(
+                each(
                     end - from,
                     rate.credits,
                     rate.per_units.unwrap_or(self.per_units),
@@ -112,7 +121,7 @@ fn big(amount: Amount) -> BigUint {
 }
 
 impl Cost {
-    fn add(&mut self, units: Amount, credits: Amount, per_units: Amount) {
+    pub fn add(&mut self, units: Amount, credits: Amount, per_units: Amount) {
         let (mut term, per_units) = (
             big(units) * credits.raw().unsigned_abs(),
             big(per_units.max(Amount::from_raw(1))),
@@ -124,14 +133,6 @@ impl Cost {
             self.denominator = common;
         }
         self.numerator += term;
-    }
-
-    pub fn min(self, other: Self) -> Self {
-        if &self.numerator * &other.denominator <= &other.numerator * &self.denominator {
-            self
-        } else {
-            other
-        }
     }
 
     /// The cost in the currency's precision, or `None` if that passes the limit on totals.

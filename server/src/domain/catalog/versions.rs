@@ -245,6 +245,11 @@ impl<'a> Terms<'a> {
         self.catalog.currency_as_of(key, self.as_of)
     }
 
+    /// Due work cannot be refused.
+    pub fn is_due_work(&self) -> bool {
+        matches!(self.as_of, AsOf::Due(_))
+    }
+
     pub fn check_on_sale(&self, plan: &Plan) -> Result<(), Refusal> {
         plan.check_on_sale()?;
         plan.benefits

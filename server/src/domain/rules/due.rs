@@ -1,12 +1,13 @@
 //! Catching up on what has fallen due. Reads, writes and the background worker all come here.
 
+use chrono::TimeDelta;
 use minicbor::Encode;
 
 use super::{
     command::Command,
     credits::{hold, issuance, lookup, rollover, settlement},
     finish,
-    subscriptions::{cancellation, renewal},
+    subscriptions::{cancellation, renewal, upgrade},
 };
 use crate::domain::{
     catalog::versions::{AsOf, Catalog},
@@ -21,6 +22,7 @@ use crate::domain::{
     },
     values::{
         ids::{SubscriptionId, WalletKey},
+        refusal::{Reason, Refusal},
         time::Time,
     },
 };
@@ -28,6 +30,8 @@ use crate::domain::{
 /// One call stops after this many instants or unwritten entries, so that a commit stays small.
 const MAX_INSTANTS: usize = 1_000;
 const MAX_ENTRIES: usize = 5_000;
+/// Work can make more work for its own instant, but a fault must not make a lane spin.
+const MAX_ROUNDS: usize = 50;
 
 /// The type of the commands of a task that has none, and only catches up.
 #[derive(Encode)]
@@ -46,6 +50,19 @@ impl Command for NoCommand {
 /// commit, and call again.
 pub fn catch_up(book: &mut Book, catalog: &Catalog, clock: Time) -> Step<bool> {
     let now = book.now(clock);
+    if book.head.needs_upgrade() {
+        // It happens after all that happened at the customer's last instant, edits too.
+        let (time, after) = (
+            book.head.time,
+            book.head.time.plus(TimeDelta::microseconds(1)),
+        );
+        let mut txn = Txn::new(book, catalog.terms(AsOf::Due(after), time), now);
+        upgrade::upgrade(&mut txn)?;
+        finish::finish(&mut txn)?;
+        let changes = txn.into_changes();
+        book.apply(changes);
+    }
+    let mut rounds = 0;
     for _ in 0..MAX_INSTANTS {
         if !book.is_due(clock) {
             return Ok(true);
@@ -77,6 +94,15 @@ pub fn catch_up(book: &mut Book, catalog: &Catalog, clock: Time) -> Step<bool> {
             .collect();
 
         let instant = instant.max(book.head.time);
+        rounds = if instant == book.head.time {
+            rounds + 1
+        } else {
+            0
+        };
+        if rounds > MAX_ROUNDS {
+            let message = format!("the work that is due at {instant} does not end");
+            return Err(Refusal::new(Reason::Internal, message).into());
+        }
         let mut txn = Txn::new(book, catalog.terms(AsOf::Due(instant), instant), now);
         match apply_due(&mut txn, &wallets, &subscriptions).and_then(|()| finish::finish(&mut txn))
         {
@@ -136,15 +162,9 @@ fn apply_due(
         .iter()
         .try_for_each(|&id| cancellation::end_if_over(txn, id))?;
     each(txn, wallets, hold::time_out_holds)?;
-    each(txn, wallets, |txn, wallet| {
-        let period_ends =
-            wallet.period.subscription.is_some() && wallet.period.span.end <= txn.now();
-        if period_ends {
-            settlement::close_period(txn, wallet)
-        } else {
-            Ok(())
-        }
-    })?;
+    // A time-out can send credits to a slot's holder, where they may end at this instant too.
+    let wallets = &Vec::from_iter(txn.changed_wallets().cloned());
+    each(txn, wallets, settlement::end_due)?;
     each(txn, wallets, |txn, wallet| {
         rollover::end_grants(txn, wallet)?;
         issuance::activate_ready(&mut txn.journal, wallet);

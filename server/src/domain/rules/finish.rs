@@ -1,8 +1,8 @@
 //! What follows from any change of a wallet, at the end of every transaction.
 
 use super::{
-    credits::{alert, filing, overage, top_up},
-    subscriptions::billing,
+    credits::{alert, crowding, filing, period, repayment, settlement, slot, top_up},
+    subscriptions::{billing, change},
 };
 use crate::domain::{
     state::{stop::Step, txn::Txn, wallet::Wallet},
@@ -12,23 +12,45 @@ use crate::domain::{
     },
 };
 
-/// Deficits are repaid, then alerts and top-ups are judged.
+/// Surpluses are paid out and deficits repaid, then alerts and top-ups are judged.
 pub fn finish(txn: &mut Txn<'_>) -> Step<()> {
-    billing::pay_for_recovered(txn)?;
-    let keys: Vec<_> = txn.changed_wallets().cloned().collect();
-    keys.into_iter()
-        .try_for_each(|key| txn.revise(key, finish_wallet))
+    for id in std::mem::take(&mut txn.unbalanced) {
+        change::rebalance(txn, id)?;
+    }
+    billing::pay_surpluses(txn)?;
+    let mut done = Vec::new();
+    // Repaying a slot's overage can bring in a former holder's wallet.
+    loop {
+        let keys = txn
+            .changed_wallets()
+            .filter(|key| done.binary_search(*key).is_err());
+        let keys = Vec::from_iter(keys.cloned());
+        if keys.is_empty() {
+            return Ok(());
+        }
+        for key in keys {
+            txn.revise(key.clone(), finish_wallet)?;
+            done.push(key);
+        }
+        done.sort_unstable();
+    }
 }
 
 fn finish_wallet(txn: &mut Txn<'_>, wallet: &mut Wallet, before: Option<&Wallet>) -> Step<()> {
-    wallet.follow_feeds(txn.now(), txn.journal.head.sequence);
-    overage::repay_from_arrivals(txn, wallet)?;
+    period::follow_feeds(wallet, txn.now(), txn.journal.head.sequence);
+    settlement::end_overdue(txn, wallet)?;
+    repayment::repay_from_arrivals(txn, wallet)?;
     if !wallet.key.is_vacant() {
         let before = before.map_or(Amount::ZERO, |before| before.balance.available);
         let currency = txn.terms.currency(&wallet.key.currency)?;
         alert::judge_balance(&mut txn.journal, wallet, currency, before);
         top_up::judge(txn, wallet)?;
     }
+    match (slot::review(txn, wallet)?, &mut wallet.missed) {
+        (Some(oldest), Some(missed)) => missed.keep_for(oldest),
+        (_, missed) => *missed = None,
+    }
+    crowding::thin_out(txn, wallet)?;
     filing::file_grants(txn, wallet, before);
     if !wallet.adds_up() {
         let message = format!(

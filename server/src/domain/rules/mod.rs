@@ -2,6 +2,9 @@
 //!
 //! `subscriptions` and `usage` call `credits`, which calls neither.
 
+pub mod audit;
+#[cfg(test)]
+mod audit_tests;
 pub mod command;
 pub mod credits;
 pub mod due;

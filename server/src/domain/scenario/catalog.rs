@@ -26,10 +26,12 @@ use crate::domain::{
             Policy, RolloverPolicy, SpendingLimit, SpendingPolicy, TopUpPolicy, TopUpSize,
         },
         price::{Override, Price, Rate, Tier},
+        versions::{Catalog, Definition},
     },
     values::{
         amount::{Amount, Precision},
         money::FiatCode,
+        refusal::Refusal,
         time::{IntervalUnit, Time},
     },
 };
@@ -46,6 +48,21 @@ pub const BEHAVIORS: &[(&str, OverageBehavior)] = &[
     ("carry", OverageBehavior::Carry),
     ("carry_and_repay", OverageBehavior::CarryAndRepay),
 ];
+
+/// What the services check of a definition against its currency.
+pub fn check(catalog: &Catalog, definition: &Definition) -> Result<(), Refusal> {
+    match definition {
+        Definition::Currency(currency) => currency.check_policy(&currency.policy),
+        Definition::Meter(_) => Ok(()),
+        Definition::Plan(plan) => plan.benefits.iter().try_for_each(|benefit| {
+            let currency = catalog.currency(&benefit.currency)?;
+            benefit
+                .policy
+                .iter()
+                .try_for_each(|policy| currency.check_policy(policy))
+        }),
+    }
+}
 
 pub fn currency(text: &str, now: Time) -> Currency {
     let mut words = Words::new(text);

@@ -10,6 +10,7 @@
 //! refund DEBIT|HOLD|EVENT 5 reissue
 //! hold 10 W keep ttl=60s partial invoice=INVOICE      capture HOLD 5      release HOLD
 //! confirm INVOICE|SUBSCRIPTION|GRANT      reject (the same)      invoice (the same, to name it)
+//! top_up (names the invoice of the newest auto top-up)
 //! settle W bill|forgive      invoiced CHARGE invoice=INVOICE      review W
 //! event 10 @ann name=use at=-1h enforce id=ID with=model:big      usage METER @ann
 //! buy PLAN 2 @ann invoice=INVOICE
@@ -44,7 +45,7 @@ use crate::domain::{
         charge::OverageCharge,
         grant::Grant,
         hold::Hold,
-        invoice::Payment,
+        payment::Payment,
         receipt::{Fingerprint, RequestKey},
         subscription::Subscription,
     },
@@ -92,6 +93,7 @@ impl Shop {
                 return Ok(facts);
             }
         };
+        catalog::check(&self.world.catalog, &definition)?;
         self.world.define(definition);
         Ok(Vec::new())
     }
@@ -134,6 +136,7 @@ impl Shop {
                 self.run(ReleaseHold { id }).map(of_hold)
             }
             "invoice" => Ok((Some(Thing::Invoice(self.invoice(words)?)), Vec::new())),
+            "top_up" => self.top_up(),
             "confirm" => self.resolve(words, Payment::Confirmed),
             "reject" => self.resolve(words, Payment::Cancelled),
             "settle" => {

@@ -26,8 +26,8 @@ use crate::domain::{
         wallet::{DeactivateWallet, NewWallet, UpdateWallet},
     },
     state::{
-        charge::OverageCharge, grant::Grant, hold::Hold, invoice::Payment, source::Source,
-        subscription::Subscription,
+        charge::OverageCharge, grant::Grant, hold::Hold, ledger::EntryType, payment::Payment,
+        source::Source, subscription::Subscription,
     },
     values::{
         amount::Amount,
@@ -186,6 +186,17 @@ impl Shop {
             .map_or(amount, |hold| amount - hold.amount);
         let (thing, facts) = held.hold.map(of_hold).unwrap_or_default();
         Ok((thing, [facts, facts!["uncovered" => uncovered]].concat()))
+    }
+
+    pub(super) fn top_up(&mut self) -> Acted {
+        self.world.catch_up()?;
+        let mut entries = self.world.ledger.iter();
+        let entry = entries.rfind(|entry| entry.movement.kind == EntryType::AutoTopUp);
+        let (invoice, entry) = entry
+            .and_then(|entry| Some((entry.cause.invoice.clone()?, entry)))
+            .ok_or_else(|| Refusal::invalid("top_up", "names nothing"))?;
+        let facts = facts!["amount" => entry.movement.amount, "time" => entry.effective];
+        Ok((Some(Thing::Invoice(invoice)), facts))
     }
 
     pub(super) fn resolve(&mut self, words: &mut Words<'_>, outcome: Payment) -> Acted {

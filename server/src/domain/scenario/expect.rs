@@ -58,7 +58,9 @@ impl Shop {
                 panic!("{fault}\nat: {}\nin: {table}", line.trim());
             }
         }
-        if let Err(fault) = audit::ledger(&self.world) {
+        if let Err(fault) = audit::ledger(&self.world)
+            .and_then(|()| self.world.audit().map_err(|refusal| refusal.message))
+        {
             panic!("{fault}\nafter: {table}");
         }
     }

@@ -8,6 +8,7 @@ use crate::domain::{
         versions::{Catalog, Definition, Revision},
     },
     rules::{
+        audit,
         command::Command,
         due,
         run::{self, Manner},
@@ -77,7 +78,7 @@ impl World {
 
     /// Applies what is due.
     pub fn catch_up(&mut self) -> Result<(), Refusal> {
-        while self.head.due().is_some_and(|due| due <= self.clock) {
+        while self.head.is_due(self.clock) {
             self.transact(|book, world| due::catch_up(book, &world.catalog, world.clock))?;
         }
         Ok(())
@@ -94,6 +95,20 @@ impl World {
     ) -> Result<Outcome<C::Reply>, Refusal> {
         self.catch_up()?;
         self.transact(|book, world| run::run(book, command, &world.catalog, world.clock, manner))
+    }
+
+    /// What `verify` checks beyond the ledger.
+    pub fn audit(&mut self) -> Result<(), Refusal> {
+        let wallets = Vec::from_iter(self.all::<Wallet>().cloned());
+        self.transact(|book, _| audit::audit(book, &wallets))
+    }
+
+    /// Damages a record.
+    pub fn edit<T: Stored>(&mut self, change: impl Fn(&mut T)) {
+        self.records
+            .values_mut()
+            .filter_map(T::of_mut)
+            .for_each(change);
     }
 
     /// Starts from an empty book, so that a rule has to ask for all that it reads.

@@ -30,14 +30,21 @@ pub struct Allowance {
     /// It ended in a way that rules out rollover.
     #[n(5)]
     pub is_final: bool,
-    /// Held credits that a decrease takes if they are released.
+    /// Only in format 1: held credits that a decrease takes if they are released.
     #[n(6)]
     pub owed: Amount,
     #[n(7)]
     pub rollover: Option<RolloverPolicy>,
-    /// The seat that a transferred grant went with.
+    /// Only in format 1: the slot that a transferred grant went with.
     #[n(8)]
     pub slot: Option<u32>,
+    /// Its feed's.
+    #[cbor(n(9), default)]
+    pub chapter: u32,
+    /// A prorated change issued it, or what it rolled over from. While it is current, the next
+    /// change gives it its own terms.
+    #[cbor(n(10), default)]
+    pub is_added: bool,
 }
 
 impl Allowance {
@@ -52,6 +59,19 @@ impl Allowance {
             .filter(|_| !self.is_final && !self.is_rolled_out())
     }
 
+    /// The terms of the credits that roll over from it at `time`.
+    pub fn rolled_at(&self, time: Time) -> Self {
+        let life = self.rollover.and_then(|terms| terms.valid_for);
+        Self {
+            until: time,
+            end: self.end.plus(life.unwrap_or(self.step)),
+            rolled: self.rolled + 1,
+            owed: Amount::ZERO,
+            slot: None,
+            ..self.clone()
+        }
+    }
+
     /// Whether two grants roll into one. Where the count does not matter, all rolled credits do,
     /// or an idle wallet would gain a grant with every period.
     pub fn rolls_with(&self, other: &Self) -> bool {
@@ -62,15 +82,4 @@ impl Allowance {
             && self.next_roll() == other.next_roll()
             && (self.rolled == other.rolled || uncounted)
     }
-}
-
-/// How much of one boundary's cap is used, for held credits that are released after it.
-#[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
-pub struct RolledAt {
-    #[n(0)]
-    pub stream: StreamId,
-    #[n(1)]
-    pub boundary: Time,
-    #[n(2)]
-    pub amount: Amount,
 }

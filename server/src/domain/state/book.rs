@@ -124,6 +124,16 @@ impl Book {
         }
     }
 
+    /// Asks for several records in one load.
+    pub fn require(&self, keys: impl IntoIterator<Item = Key>) -> Step<()> {
+        let missing = Vec::from_iter(keys.into_iter().filter(|key| self.record(key).is_none()));
+        if missing.is_empty() {
+            Ok(())
+        } else {
+            Err(Stop::Need(missing))
+        }
+    }
+
     pub fn put<T: Stored>(&mut self, value: T) {
         let (key, record) = value.into_record();
         self.write(key, record);
@@ -157,7 +167,7 @@ impl Book {
     }
 
     pub fn is_due(&self, clock: Time) -> bool {
-        self.head.due().is_some_and(|due| due <= self.now(clock))
+        self.head.is_due(self.now(clock))
     }
 
     pub(in crate::domain) fn apply(&mut self, changes: Changes) {

@@ -31,10 +31,43 @@ pub struct Counter {
     /// The time of a last-value meter's newest reading.
     #[n(5)]
     pub newest: Option<Time>,
-    /// The one debit that holds all of a last-value meter's rises, so that falls and refunds draw
-    /// on the same credits and cannot return them twice.
+    /// The debit of a last-value meter's newest rise.
     #[n(6)]
     pub debit: Option<DebitId>,
+    /// A last-value meter's units by what they cost, first to last.
+    #[cbor(n(7), default)]
+    pub layers: Vec<Layer>,
+    /// Which stretches of `rated` it has been paid for, first to last.
+    #[cbor(n(8), default)]
+    pub paid: Vec<Paid>,
+    /// The end of the UTC month, if it has counted with no subscription.
+    #[n(9)]
+    pub month_end: Option<Time>,
+}
+
+/// Units at one rate.
+#[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
+pub struct Layer {
+    #[n(0)]
+    pub units: Amount,
+    #[n(1)]
+    pub credits: Amount,
+    #[n(2)]
+    pub per_units: Amount,
+    #[n(3)]
+    pub round_up: bool,
+}
+
+/// Rises in one wallet share a debit, so that falls and refunds draw on the same credits and cannot
+/// return them twice.
+#[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
+pub struct Paid {
+    #[n(0)]
+    pub debit: DebitId,
+    #[n(1)]
+    pub from: Amount,
+    #[n(2)]
+    pub amount: Amount,
 }
 
 impl Counter {
@@ -47,6 +80,9 @@ impl Counter {
             rated: Amount::ZERO,
             newest: None,
             debit: None,
+            layers: Vec::new(),
+            paid: Vec::new(),
+            month_end: None,
         }
     }
 

@@ -27,7 +27,8 @@ pub struct Slice {
     pub step: Interval,
     /// How many the billing interval has.
     parts: u32,
-    is_last: bool,
+    /// How many come after it.
+    later: u32,
 }
 
 impl Cycle {
@@ -87,7 +88,7 @@ impl Cycle {
         let is_last = current + 1 == parts;
         Slice {
             parts,
-            is_last,
+            later: parts - current - 1,
             ..Slice::whole(
                 start_of(current),
                 if is_last { last } else { start_of(current + 1) },
@@ -108,19 +109,31 @@ impl Slice {
             },
             step,
             parts: 1,
-            is_last: true,
+            later: 0,
         }
     }
 
     /// This period's part of a billing interval's amount. The last takes the remainder.
     pub fn part_of(&self, amount: Amount, precision: Precision) -> Amount {
-        let even = amount
-            .scale(Amount::ONE, Amount::ONE.times(self.parts))
-            .floor(precision);
-        if self.is_last {
+        let even = self.even_part(amount, precision);
+        if self.later == 0 {
             amount - even.times(self.parts - 1)
         } else {
             even
         }
+    }
+
+    /// The parts of the periods after this one.
+    pub fn rest_of(&self, amount: Amount, precision: Precision) -> Amount {
+        match self.later {
+            0 => Amount::ZERO,
+            later => amount - self.even_part(amount, precision).times(self.parts - later),
+        }
+    }
+
+    fn even_part(&self, amount: Amount, precision: Precision) -> Amount {
+        amount
+            .scale(Amount::ONE, Amount::ONE.times(self.parts))
+            .floor(precision)
     }
 }

@@ -31,6 +31,9 @@ pub struct Debit {
     /// In the order in which they were taken.
     #[n(3)]
     pub parts: Vec<Part>,
+    /// How much of it, from the start, was held in a period before that of its entries.
+    #[cbor(n(4), default)]
+    pub early: Amount,
 }
 
 impl Part {
@@ -71,6 +74,7 @@ impl Debit {
             wallet,
             counted: Counted::default(),
             parts: Vec::new(),
+            early: Amount::ZERO,
         }
     }
 

@@ -2,9 +2,17 @@
 
 use minicbor::{Decode, Encode};
 
+use super::slot::SlotId;
 use crate::domain::{
-    catalog::{plan::Benefit, versions::PlanVersion},
-    values::{amount::Amount, ids::SubscriptionId, time::Span},
+    catalog::{
+        plan::{Benefit, BenefitKey, Recipient},
+        versions::PlanVersion,
+    },
+    values::{
+        amount::Amount,
+        ids::{SubscriptionId, WalletKey},
+        time::{Span, Time},
+    },
 };
 
 /// Names one benefit of one subscription within a wallet.
@@ -21,10 +29,10 @@ pub struct StreamId {
 pub enum FeedState {
     #[n(0)]
     Live,
-    /// A change of plan took the benefit away. The feed stays for its period, to settle it.
+    /// A change took the benefit or the slot away. The feed stays for its debt.
     #[n(1)]
     Dropped,
-    /// The seat has gone to another holder, and the feed with it. This one only settles the period.
+    /// Only in format 1: a former holder's copy.
     #[n(2)]
     Departed,
 }
@@ -56,14 +64,60 @@ pub struct Feed {
     /// What the period gives after proration, before rounding.
     #[n(8)]
     pub entitled: Amount,
-    /// What decreases in this billing interval could not take back.
+    /// What decreases could not take back. It offsets later increases and parts.
     #[n(9)]
     pub debt: Amount,
     /// What has become available for this period.
     #[n(10)]
     pub given: Amount,
-    /// The debt is of an allowance that came ahead of the parts that have replaced it, so it offsets
-    /// those parts too.
-    #[n(11)]
-    pub is_ahead: bool,
+    /// Counts the times that the benefit began afresh, with an interval or a whole price. `debt` and
+    /// `lost` are of one chapter.
+    #[cbor(n(12), default)]
+    pub chapter: u32,
+    /// What expired or was voided unspent.
+    #[cbor(n(13), default)]
+    pub lost: Amount,
+    /// Spent or held since the last change, less what came back.
+    #[cbor(n(14), default)]
+    pub spent: Amount,
+    /// For a seat's own wallet.
+    #[n(15)]
+    pub slot: Option<u32>,
+    /// The end of the billing interval, for a dropped feed.
+    #[n(16)]
+    pub kept_until: Option<Time>,
+    /// Another benefit's debt that has been added to its own, until the next change.
+    #[cbor(n(17), default)]
+    pub borrowed: Amount,
+    /// The `rate` of the plan before, if that did not wait for payment and this one does.
+    #[cbor(n(18), default)]
+    pub firm_rate: Amount,
+}
+
+impl Feed {
+    /// When it is replaced or forgotten.
+    pub fn end(&self) -> Time {
+        self.kept_until.unwrap_or(self.span.end)
+    }
+
+    pub fn slot(&self) -> Option<SlotId> {
+        Some(SlotId {
+            subscription: self.stream.subscription,
+            number: self.slot?,
+        })
+    }
+}
+
+impl StreamId {
+    /// The benefit that it stands for in this wallet.
+    pub fn benefit(self, wallet: &WalletKey) -> BenefitKey {
+        BenefitKey {
+            currency: wallet.currency.clone(),
+            recipient: match wallet.seat {
+                Some(_) => Recipient::Seat,
+                None => Recipient::Organization,
+            },
+            ordinal: self.ordinal,
+        }
+    }
 }

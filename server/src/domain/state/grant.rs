@@ -7,6 +7,8 @@ use super::{
     allowance::Allowance,
     feed::StreamId,
     ledger::{Account, Allocation, Cause},
+    lot::Repaid,
+    slot::{SlotId, Tie},
     source::Source,
 };
 use crate::domain::{
@@ -89,6 +91,28 @@ pub struct Grant {
     pub lifetime: Option<Expiry>,
     #[n(18)]
     pub allowance: Option<Box<Allowance>>,
+    /// For what belongs to a seat's slot.
+    #[n(19)]
+    pub tie: Option<Box<Tie>>,
+    /// What comes back if the grant is undone. Format 1 did not note it.
+    #[n(20)]
+    pub repaid: Option<Vec<Repaid>>,
+    /// Noted while holds are open, whose overage it would have repaid.
+    #[n(21)]
+    pub arrival: Option<Arrival>,
+}
+
+/// When a grant became available.
+#[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
+pub struct Arrival {
+    /// The customer's last number then. Holds up to it were made before.
+    #[n(0)]
+    pub number: i64,
+    #[n(1)]
+    pub time: Time,
+    /// It repaid all overage, and not only what was carried for that.
+    #[n(2)]
+    pub repays_all: bool,
 }
 
 impl Grant {
@@ -132,14 +156,111 @@ impl Grant {
     }
 
     /// Whether the wallet must keep the grant. A spent allowance stays for its period, because a
-    /// change of plan or holder can still end it.
-    pub fn is_live(&self, now: Time) -> bool {
+    /// change of plan or holder can still end it. A copy that differs stays while credits can come
+    /// back through the earlier ones.
+    pub fn is_live(&self, now: Time, has_holds: bool) -> bool {
         let current = self.phase == Phase::Live
             && self
                 .allowance
                 .as_ref()
                 .is_some_and(|allowance| allowance.until > now);
-        (self.remaining + self.held).is_positive() || current
+        let is_heir = self.tie.as_ref().is_some_and(|tie| {
+            let is_awaited = tie.copies_end.is_some_and(|end| end > now || has_holds);
+            tie.differs && is_awaited && self.phase != Phase::Transferred
+        });
+        (self.remaining + self.held).is_positive() || current || is_heir
+    }
+
+    /// Until when a decrease of its benefit can take from it.
+    pub fn current_until(&self) -> Time {
+        let until = self
+            .allowance
+            .as_ref()
+            .map_or(Time::MIN, |allowance| allowance.until);
+        self.expire.map_or(until, |expire| expire.min(until))
+    }
+
+    pub fn is_added(&self) -> bool {
+        self.allowance
+            .as_ref()
+            .is_some_and(|allowance| allowance.is_added)
+    }
+
+    /// Whether it ends and rolls over as `other` does.
+    pub fn has_terms_of(&self, other: &Self) -> bool {
+        let terms = |grant: &Self| {
+            let allowance = grant.allowance.as_ref();
+            (
+                grant.expire,
+                allowance.map(|allowance| {
+                    (
+                        allowance.until,
+                        allowance.rollover,
+                        allowance.step,
+                        allowance.is_added,
+                    )
+                }),
+            )
+        };
+        terms(self) == terms(other)
+    }
+
+    /// The same for all the copies that handovers have made of a grant.
+    pub fn origin(&self) -> GrantId {
+        self.tie.as_ref().map_or(self.id, |tie| tie.origin)
+    }
+
+    pub fn slot(&self) -> Option<SlotId> {
+        let old = || {
+            let allowance = self.allowance.as_ref()?;
+            Some(SlotId {
+                subscription: allowance.stream.subscription,
+                number: allowance.slot?,
+            })
+        };
+        self.tie.as_ref().map(|tie| tie.slot).or_else(old)
+    }
+
+    pub fn tie_to(&mut self, slot: Option<SlotId>) {
+        self.tie = slot.map(|slot| {
+            Box::new(Tie {
+                slot,
+                origin: self.id,
+                copies_end: None,
+                differs: false,
+            })
+        });
+    }
+
+    /// Notes that it has ended early or got other terms.
+    pub fn part_from_copies(&mut self) {
+        self.tie.iter_mut().for_each(|tie| tie.differs = true);
+    }
+
+    /// Brings its end forward to `time`, with no rollover.
+    pub fn cut_off(&mut self, time: Time) {
+        (self.expire, self.lifetime) = (Some(time), None);
+        self.part_from_copies();
+        self.allowance
+            .iter_mut()
+            .for_each(|allowance| allowance.is_final = true);
+    }
+
+    /// Makes it larger by credits that come from another grant.
+    pub fn grow(&mut self, credits: Allocation) -> Allocation {
+        let mut whole = Allocation {
+            grant: self.id,
+            amount: self.amount,
+            value: self.cost,
+        };
+        whole.merge(credits);
+        self.amount = whole.amount;
+        self.cost = whole.value.map(|value| value.for_credits(Amount::ONE));
+        self.give(credits);
+        Allocation {
+            grant: self.id,
+            ..credits
+        }
     }
 
     /// The account that `remaining` is in.
@@ -232,6 +353,20 @@ impl Grant {
 
     pub fn age(&self) -> impl Ord + use<> {
         // A rolled grant is older than the allowance that starts with it.
-        (self.start, self.rollover_count() == 0, self.id)
+        let rolled = self.rollover_count();
+        // Not by id alone: released credits roll over late.
+        let from = self
+            .allowance
+            .as_ref()
+            .filter(|_| rolled > 0)
+            .map(|terms| (terms.stream, terms.is_added));
+        (
+            self.start,
+            rolled == 0,
+            rolled,
+            from,
+            self.origin(),
+            self.id,
+        )
     }
 }

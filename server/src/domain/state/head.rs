@@ -25,6 +25,9 @@ pub struct Head {
     /// The live subscriptions, oldest first, with when each next has work due.
     #[n(4)]
     pub subscriptions: Vec<(SubscriptionId, Time)>,
+    /// Its subscriptions have the accounts that format 1 lacks.
+    #[cbor(n(5), default)]
+    pub has_accounts: bool,
 }
 
 impl Head {
@@ -34,6 +37,15 @@ impl Head {
             .map(|&(_, due)| due)
             .chain(self.wallets_due)
             .min()
+    }
+
+    pub fn needs_upgrade(&self) -> bool {
+        !self.has_accounts && !self.subscriptions.is_empty()
+    }
+
+    /// Whether anything has to be done before a command can run.
+    pub fn is_due(&self, now: Time) -> bool {
+        self.needs_upgrade() || self.due().is_some_and(|due| due <= now)
     }
 
     pub fn next_number(&mut self) -> i64 {

@@ -3,10 +3,15 @@
 use minicbor::{Decode, Encode};
 use strum::{EnumString, IntoStaticStr};
 
-use super::ledger::{Allocation, Cause, total};
+use super::{
+    grant::Grant,
+    ledger::{Allocation, Cause, total},
+    lot::OverageTerms,
+    slot::SlotId,
+};
 use crate::domain::values::{
     amount::Amount,
-    ids::{DebitId, HoldId, InvoiceId, SeatId, WalletKey},
+    ids::{DebitId, GrantId, HoldId, InvoiceId, SeatId, WalletKey},
     note::Note,
     time::Time,
 };
@@ -57,6 +62,25 @@ pub struct Hold {
     pub spender: Option<SeatId>,
     #[n(13)]
     pub invoice: Option<InvoiceId>,
+    /// Absent in format 1.
+    #[n(14)]
+    pub made: Option<Box<Made>>,
+}
+
+/// How things stood when a hold was made.
+#[derive(Clone, Debug, PartialEq, Encode, Decode)]
+pub struct Made {
+    /// The id that a debit would have had.
+    #[n(0)]
+    pub place: DebitId,
+    /// Its grants that a change of plan could take from, each with until when.
+    #[n(1)]
+    pub current: Vec<(GrantId, Time)>,
+    #[n(2)]
+    pub overage: Option<OverageTerms>,
+    /// The slot that set the wallet's terms.
+    #[n(3)]
+    pub slot: Option<SlotId>,
 }
 
 impl Hold {
@@ -77,6 +101,16 @@ impl Hold {
             seat: Some(seat),
             ..self.wallet.clone()
         })
+    }
+
+    /// Until when a decrease could take from its grant `id`, as things stood when it was made. `copy`
+    /// is that grant now.
+    pub fn current_until(&self, id: GrantId, copy: &Grant) -> Time {
+        let Some(made) = &self.made else {
+            return copy.current_until();
+        };
+        let found = made.current.iter().find(|&&(grant, _)| grant == id);
+        found.map_or(Time::MIN, |&(_, until)| until)
     }
 
     /// What counts toward spending limits.

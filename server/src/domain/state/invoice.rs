@@ -4,18 +4,11 @@ use std::collections::BTreeSet;
 
 use minicbor::{Decode, Encode};
 
-use crate::domain::values::ids::{HoldId, InvoiceId, WalletKey};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
-#[cbor(index_only)]
-pub enum Payment {
-    #[n(0)]
-    Awaited,
-    #[n(1)]
-    Confirmed,
-    #[n(2)]
-    Cancelled,
-}
+use super::{account::IntervalAccount, grant::Grant, payment::Payment};
+use crate::domain::values::{
+    ids::{GrantId, HoldId, InvoiceId, WalletKey},
+    time::Time,
+};
 
 #[derive(Clone, Debug, PartialEq, Encode, Decode)]
 pub struct Invoice {
@@ -28,15 +21,43 @@ pub struct Invoice {
     pub wallets: BTreeSet<WalletKey>,
     #[n(3)]
     pub holds: Vec<HoldId>,
+    /// A billing interval's first invoice holds its account.
+    #[n(4)]
+    pub account: Option<Box<IntervalAccount>>,
+    /// A later one names the first.
+    #[n(5)]
+    pub account_in: Option<InvoiceId>,
+    /// The copies of a top-up that was granted ahead of the payment.
+    #[cbor(n(6), default)]
+    pub advanced: Vec<GrantId>,
+    /// Unpaid allowances that have left a crowded wallet.
+    #[cbor(n(7), default)]
+    pub shelved: Vec<Grant>,
+    /// When it was confirmed or cancelled. Format 1 did not note it.
+    #[n(8)]
+    pub resolved: Option<Time>,
 }
 
 impl Invoice {
+    /// The invoice that holds the account which this one asks money for.
+    pub fn account_id(&self) -> Option<&InvoiceId> {
+        self.account
+            .as_ref()
+            .map(|_| &self.id)
+            .or(self.account_in.as_ref())
+    }
+
     pub fn new(id: InvoiceId) -> Self {
         Self {
             id,
             payment: Payment::Awaited,
             wallets: BTreeSet::new(),
             holds: Vec::new(),
+            account: None,
+            account_in: None,
+            advanced: Vec::new(),
+            shelved: Vec::new(),
+            resolved: None,
         }
     }
 }

@@ -121,7 +121,7 @@ impl Balance {
 }
 
 /// Credits of one grant, with the part of the grant's cost that they carry.
-#[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Encode, Decode)]
 pub struct Allocation {
     #[n(0)]
     pub grant: GrantId,

@@ -2,9 +2,9 @@
 //!
 //! A [`book::Book`] holds as much of it as has been loaded, and a [`txn::Txn`] changes that.
 
+pub mod account;
 pub mod alert;
 pub mod allowance;
-pub mod billing;
 pub mod book;
 pub mod charge;
 pub mod counter;
@@ -18,12 +18,16 @@ pub mod hold;
 pub mod invoice;
 pub mod journal;
 pub mod ledger;
+pub mod legacy;
 pub mod lot;
+pub mod missed;
 pub mod notification;
+pub mod payment;
 pub mod receipt;
 pub mod record;
 pub mod report;
 pub mod roster;
+pub mod slot;
 pub mod source;
 pub mod spending;
 pub mod stop;

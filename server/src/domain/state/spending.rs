@@ -68,8 +68,19 @@ impl Spent {
         };
     }
 
-    pub fn add(&mut self, amount: Amount, zone: Zone, now: Time) {
-        self.update(zone, now, |_, sum| sum + amount);
+    /// Counts what was spent `then` in the windows that still hold `now`.
+    pub fn add(&mut self, amount: Amount, zone: Zone, then: Time, now: Time) {
+        self.update(zone, now, |window, sum| {
+            let is_current =
+                then == now || zone.first_day(window, then) == zone.first_day(window, now);
+            if is_current { sum + amount } else { sum }
+        });
+    }
+
+    pub fn join(&mut self, other: &Self, zone: Zone, now: Time) {
+        self.update(zone, now, |window, sum| {
+            sum + other.within(window, zone, now)
+        });
     }
 
     /// Takes the newest `amount` of `share`, a part of this count, out of both.

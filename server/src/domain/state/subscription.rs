@@ -4,9 +4,9 @@ use minicbor::{Decode, Encode};
 use strum::{EnumString, IntoStaticStr};
 
 use super::{
-    billing::Billing,
     cycle::{Cycle, Slice},
     feed::StreamId,
+    legacy::OldBilling,
 };
 use crate::domain::{
     catalog::{
@@ -14,7 +14,6 @@ use crate::domain::{
         versions::PlanVersion,
     },
     values::{
-        amount::Amount,
         ids::{InvoiceId, PlanKey, SubscriptionId},
         note::Metadata,
         refusal::{Reason, Refusal},
@@ -62,8 +61,9 @@ pub struct Subscription {
     pub metadata: Metadata,
     #[n(10)]
     pub streams: Vec<Stream>,
+    /// Only in format 1.
     #[n(11)]
-    pub billing: Billing,
+    pub old_billing: Option<OldBilling>,
     #[n(12)]
     pub cancel_at_period_end: bool,
     #[n(13)]
@@ -76,6 +76,18 @@ pub struct Subscription {
     pub trial_end: Option<Time>,
     #[n(17)]
     pub end_time: Option<Time>,
+    /// The invoice that holds the interval's account. A trial has none.
+    #[n(18)]
+    pub account: Option<InvoiceId>,
+    /// The plan and seats in force, while a change without proration waits for the next interval.
+    #[n(19)]
+    pub in_force: Option<(PlanVersion, u32)>,
+    /// The newest of its feeds' chapters.
+    #[cbor(n(20), default)]
+    pub chapter: u32,
+    /// Format 1 left a change without proration waiting, and did not note what is in force.
+    #[cbor(n(21), default)]
+    pub is_behind: bool,
 }
 
 /// The schedule of one benefit within the current billing interval.
@@ -85,12 +97,12 @@ pub struct Stream {
     pub key: BenefitKey,
     #[n(1)]
     pub step: Interval,
-    /// What decreases could not take back, over all its wallets.
-    #[n(2)]
-    pub debt: Amount,
     /// When its next part is allocated. Absent once a change of plan has dropped the benefit.
     #[n(3)]
     pub next: Option<Time>,
+    /// The benefit whose credits its debt offsets: the same currency's, for the other recipient.
+    #[n(4)]
+    pub heir: Option<BenefitKey>,
 }
 
 impl Subscription {
@@ -99,6 +111,12 @@ impl Subscription {
             self.state,
             SubscriptionState::Trialing | SubscriptionState::Active
         )
+    }
+
+    /// The plan and the seats that apply now.
+    pub fn in_force(&self) -> (&PlanVersion, u32) {
+        let earlier = self.in_force.as_ref().map(|(plan, seats)| (plan, *seats));
+        earlier.unwrap_or((&self.plan, self.seats))
     }
 
     pub fn stream_id(&self, key: &BenefitKey) -> StreamId {
@@ -124,6 +142,12 @@ impl Subscription {
             Some(end) => Slice::whole(at(self.created), at(end), step),
             None => self.cycle.slice(step, now),
         }
+    }
+
+    /// Sets the period from `now` to the end of the trial or the cycle.
+    pub fn open_period(&mut self, now: Time) {
+        let end = self.trial().unwrap_or(self.cycle.span().end);
+        self.period = Span { start: now, end }.until(self.end_time);
     }
 
     pub fn restart_cycle(&mut self, interval: Interval, start: Time) {

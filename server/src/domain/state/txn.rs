@@ -3,7 +3,6 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{
-    billing::Recovered,
     book::{Book, Changes},
     journal::Journal,
     ledger::Entry,
@@ -14,7 +13,7 @@ use super::{
 use crate::domain::{
     catalog::versions::Terms,
     values::{
-        ids::{NumberId, Sequence, WalletKey},
+        ids::{InvoiceId, NumberId, Sequence, SubscriptionId, WalletKey},
         refusal::{Reason, Refusal},
         time::Time,
     },
@@ -30,7 +29,10 @@ pub struct Txn<'a> {
     pub journal: Journal,
     /// The changes are going to be thrown away.
     pub rehearsal: bool,
-    pub recovered: Vec<Recovered>,
+    /// The accounts that may have a surplus to pay out, once no wallet is being worked on.
+    pub unsettled: BTreeSet<InvoiceId>,
+    /// The subscriptions in which a release has lowered a debt that offsets another benefit.
+    pub unbalanced: BTreeSet<SubscriptionId>,
     book: &'a Book,
     records: BTreeMap<Key, Record>,
     /// Wallets that belong in the reply although they did not change.
@@ -43,7 +45,8 @@ impl<'a> Txn<'a> {
             terms,
             journal: Journal::new(&book.head, terms.now, written_at),
             rehearsal: false,
-            recovered: Vec::new(),
+            unsettled: BTreeSet::new(),
+            unbalanced: BTreeSet::new(),
             book,
             records: BTreeMap::new(),
             mentioned: BTreeSet::new(),
@@ -113,15 +116,10 @@ impl<'a> Txn<'a> {
 
     /// Asks for several records in one load.
     pub fn require(&self, keys: impl IntoIterator<Item = Key>) -> Step<()> {
-        let missing: Vec<_> = keys
-            .into_iter()
-            .filter(|key| !self.records.contains_key(key) && self.book.record(key).is_none())
-            .collect();
-        if missing.is_empty() {
-            Ok(())
-        } else {
-            Err(Stop::Need(missing))
-        }
+        self.book.require(
+            keys.into_iter()
+                .filter(|key| !self.records.contains_key(key)),
+        )
     }
 
     /// The entries that exist among the `count` from `first` on.

@@ -3,12 +3,14 @@
 use minicbor::{Decode, Encode};
 
 use super::{
-    allowance::RolledAt,
     counter::Counter,
     feed::{Feed, FeedState, StreamId},
     grant::{Grant, Phase},
     ledger::Balance,
-    lot::OpenLot,
+    legacy::OldBoundary,
+    lot::{OpenLot, OverageTerms},
+    missed::Missed,
+    slot::{Former, LeftHold, SlotId},
     spending::Spent,
     top_up::TopUps,
 };
@@ -25,7 +27,8 @@ use crate::domain::{
     },
 };
 
-pub const MAX_LIVE_GRANTS: usize = 5_000;
+/// Scenarios reach a lower one in a fraction of the time.
+pub const MAX_LIVE_GRANTS: usize = if cfg!(test) { 500 } else { 5_000 };
 
 /// All that a debit needs, in one record. What has ended moves out of it, so its size does not grow
 /// with the wallet's history.
@@ -54,15 +57,16 @@ pub struct Wallet {
     pub lots: Vec<OpenLot>,
     #[n(9)]
     pub feeds: Vec<Feed>,
+    /// Only in format 1.
     #[n(10)]
-    pub rolled: Vec<RolledAt>,
+    pub old_boundaries: Vec<OldBoundary>,
     /// `available` after the last grant, for low-balance percentages.
     #[n(11)]
     pub last_level: Amount,
     #[n(12)]
     pub had_initial_amount: bool,
     /// The seat has lost its place in a subscription, and nothing has come since. An empty wallet is
-    /// then no news, and no reason to buy credits.
+    /// then no news.
     #[n(13)]
     pub departed: bool,
     #[n(14)]
@@ -71,6 +75,28 @@ pub struct Wallet {
     pub policy: Option<Box<Policy>>,
     #[n(16)]
     pub last_entry: Sequence,
+    /// It is not as format 1 left it.
+    #[cbor(n(17), default)]
+    pub is_upgraded: bool,
+    /// A subscription has fed the seat since an operator last created its wallet.
+    #[cbor(n(18), default)]
+    pub was_fed: bool,
+    /// A subscription made the seat's wallet, and no operator did.
+    #[cbor(n(19), default)]
+    pub is_planned: bool,
+    /// The UTC month's counters, while others stand in their place.
+    #[cbor(n(20), default)]
+    pub parked: Vec<Counter>,
+    #[cbor(n(21), default)]
+    pub formers: Vec<Former>,
+    #[cbor(n(22), default)]
+    pub left_holds: Vec<LeftHold>,
+    /// While it or a former holder has open holds.
+    #[n(23)]
+    pub missed: Option<Box<Missed>>,
+    /// The terms of the held or repaid overage that format 1 left, which noted none.
+    #[n(24)]
+    pub old_terms: Option<Box<OverageTerms>>,
     /// Grants that became available in this transaction and have yet to repay overage.
     #[cbor(skip)]
     pub arrivals: Vec<GrantId>,
@@ -94,6 +120,11 @@ pub struct Period {
 }
 
 impl Period {
+    /// The subscription that ends it, and when.
+    pub fn subscription_end(&self) -> Option<(SubscriptionId, Time)> {
+        self.subscription.map(|id| (id, self.span.end))
+    }
+
     pub fn month(now: Time, since: Sequence) -> Self {
         let span = Zone::UTC.window(IntervalUnit::Month, now);
         Self {
@@ -107,15 +138,52 @@ impl Period {
 }
 
 impl Wallet {
+    pub fn new(key: WalletKey, period: Period) -> Self {
+        Self {
+            key,
+            active: true,
+            balance: Balance::default(),
+            grants: Vec::new(),
+            period,
+            spent: Spent::default(),
+            counters: Vec::new(),
+            holds: Vec::new(),
+            lots: Vec::new(),
+            feeds: Vec::new(),
+            old_boundaries: Vec::new(),
+            last_level: Amount::ZERO,
+            had_initial_amount: false,
+            departed: false,
+            top_ups: None,
+            policy: None,
+            last_entry: Sequence::default(),
+            is_upgraded: true,
+            was_fed: false,
+            is_planned: false,
+            parked: Vec::new(),
+            formers: Vec::new(),
+            left_holds: Vec::new(),
+            missed: None,
+            old_terms: None,
+            arrivals: Vec::new(),
+        }
+    }
+
     /// When the wallet next changes by itself.
     pub fn due(&self) -> Option<Time> {
         let grants = self.grants.iter().filter_map(Grant::due);
         let holds = self.holds.iter().filter_map(|&(_, end)| end);
-        let feeds = self.feeds.iter().map(|feed| feed.span.end);
+        let feeds = self.feeds.iter().map(Feed::end);
+        let lots = self.lots.iter().filter_map(|lot| lot.terms.end);
+        let period = self.period.subscription.map(|_| self.period.span.end);
+        // Nothing is bought for a vacant slot.
+        let top_ups = self.top_ups.as_ref().filter(|_| !self.key.is_vacant());
         grants
             .chain(holds)
             .chain(feeds)
-            .chain(self.top_ups.as_ref().and_then(|top_ups| top_ups.retry))
+            .chain(lots)
+            .chain(period)
+            .chain(top_ups.and_then(|top_ups| top_ups.retry))
             .min()
     }
 
@@ -149,6 +217,31 @@ impl Wallet {
     pub fn leading_feeds(&self) -> impl Iterator<Item = &Feed> {
         self.live_feeds()
             .filter(|feed| Some(feed.stream.subscription) == self.period.subscription)
+    }
+
+    /// The slot that sets the wallet's terms.
+    pub fn leading_slot(&self) -> Option<SlotId> {
+        let mut slots = self.feeds.iter().filter_map(Feed::slot);
+        slots.find(|slot| {
+            self.period
+                .subscription
+                .is_none_or(|id| id == slot.subscription)
+        })
+    }
+
+    /// Whether subscriptions have stopped feeding the seat.
+    pub fn is_unfed(&self) -> bool {
+        self.was_fed && self.live_feeds().next().is_none()
+    }
+
+    /// Whether the seat spends from the shared wallet instead.
+    pub fn is_abandoned(&self) -> bool {
+        self.is_planned && self.active && self.balance.available.is_zero() && self.is_unfed()
+    }
+
+    /// Whether held credits may miss what happens now.
+    pub fn may_have_holds(&self) -> bool {
+        !self.holds.is_empty() || !self.formers.is_empty()
     }
 
     pub fn is_unlimited(&self) -> bool {
@@ -190,43 +283,6 @@ impl Wallet {
             .chain(benefit)
             .chain([&currency.policy])
             .find_map(section)
-    }
-
-    /// Makes the period that of the oldest live subscription, or else the UTC month.
-    pub fn follow_feeds(&mut self, now: Time, since: Sequence) {
-        self.feeds.retain(|feed| feed.span.end > now);
-        let leader = self
-            .feeds
-            .iter()
-            .min_by_key(|feed| (feed.state != FeedState::Live, feed.stream));
-        let subscription = leader.map(|feed| feed.stream.subscription);
-        let ended = self.period.span.end <= now;
-        if subscription == self.period.subscription && !ended {
-            // A change of plan can move the period's bounds. Its counters go on, or hopping between
-            // plans would renew the free units.
-            self.period.span = leader.map_or(self.period.span, |feed| feed.span);
-            return;
-        }
-        let mut period = Period {
-            subscription,
-            ..Period::month(now, since)
-        };
-        if let Some(feed) = leader {
-            period.span = feed.span;
-        }
-        if subscription.is_some() || self.period.subscription.is_some() {
-            period.opened = now;
-        }
-        // Two subscriptions that only swap the lead do not renew the free units either.
-        if ended
-            || self
-                .feeds
-                .iter()
-                .all(|feed| Some(feed.stream.subscription) != self.period.subscription)
-        {
-            self.counters.clear();
-        }
-        self.period = period;
     }
 
     /// Whether the UTC month has turned. That takes no entry, so it waits until the wallet is used.
@@ -291,19 +347,16 @@ impl Wallet {
     }
 
     pub fn feed(&self, stream: StreamId) -> Option<&Feed> {
-        self.feeds
-            .iter()
-            .find(|feed| feed.stream == stream && feed.state != FeedState::Departed)
+        self.feeds.iter().find(|feed| feed.stream == stream)
     }
 
     pub fn feed_mut(&mut self, stream: StreamId) -> Option<&mut Feed> {
-        self.feeds
-            .iter_mut()
-            .find(|feed| feed.stream == stream && feed.state != FeedState::Departed)
+        self.feeds.iter_mut().find(|feed| feed.stream == stream)
     }
 
     pub fn set_feed(&mut self, feed: Feed) {
         self.departed = false;
+        self.was_fed = self.key.seat.is_some();
         self.feeds.retain(|other| other.stream != feed.stream);
         let index = self
             .feeds
@@ -319,6 +372,63 @@ impl Wallet {
             .filter(|allowance| allowance.until > now)?
             .stream;
         self.feed_mut(stream)
+    }
+
+    /// The feed of the chapter that issued the grant at `index`, unless that has rolled over.
+    pub fn chapter_of(&mut self, index: usize) -> Option<&mut Feed> {
+        let allowance = self.grants[index]
+            .allowance
+            .as_ref()
+            .filter(|allowance| allowance.rolled == 0)?;
+        let (stream, chapter) = (allowance.stream, allowance.chapter);
+        self.feed_mut(stream).filter(|feed| feed.chapter == chapter)
+    }
+
+    /// Notes that credits of the grant at `index` were spent or held or, if negative, came back.
+    pub fn note_spent(&mut self, index: usize, amount: Amount) {
+        self.chapter_of(index)
+            .into_iter()
+            .for_each(|feed| feed.spent += amount);
+    }
+
+    /// Notes that credits of the grant at `index` went unspent.
+    pub fn note_lost(&mut self, index: usize, amount: Amount) {
+        self.chapter_of(index)
+            .into_iter()
+            .for_each(|feed| feed.lost += amount);
+    }
+
+    /// A benefit's unspent rolled credits that began before `time` and go on past it.
+    pub fn rolled_before(&self, stream: StreamId, time: Time) -> Amount {
+        let is_pooled = |grant: &&Grant| {
+            let allowance = grant.allowance.as_ref();
+            allowance.is_some_and(|allowance| allowance.stream == stream && allowance.rolled > 0)
+                && grant.phase == Phase::Live
+                && grant.start < time
+                && grant.expire > Some(time)
+        };
+        self.grants
+            .iter()
+            .filter(is_pooled)
+            .map(|grant| grant.remaining)
+            .sum()
+    }
+
+    /// Whether anything in the wallet is of this slot.
+    pub fn has_part_in(&self, slot: SlotId) -> bool {
+        let slot = Some(slot);
+        self.feeds.iter().any(|feed| feed.slot() == slot)
+            || self.grants.iter().any(|grant| grant.slot() == slot)
+            || self.lots.iter().any(|lot| lot.terms.slot == slot)
+            || self.formers.iter().any(|former| Some(former.slot) == slot)
+            || !self.holds.is_empty()
+    }
+
+    /// The newest copy of a grant.
+    pub fn heir(&self, origin: GrantId) -> Option<usize> {
+        self.grants
+            .iter()
+            .rposition(|grant| grant.origin() == origin && grant.phase != Phase::Transferred)
     }
 
     pub fn granted_for(&self, meter: Option<&MeterKey>) -> Amount {

@@ -13,8 +13,8 @@ use num_integer::Integer;
 
 const SCALE: u32 = 12;
 const UNIT: i128 = 10_i128.pow(SCALE);
-/// The parser takes numbers below 10^26, which leaves room in an `i128` at 12 decimals.
-const MAX_DIGITS: i64 = 38;
+/// What an `i128` has.
+const MAX_DIGITS: i64 = 39;
 
 /// A decimal number with 12 decimals.
 ///
@@ -43,11 +43,12 @@ pub enum ParseAmountError {
 impl Precision {
     pub const WHOLE: Self = Self(0);
     pub const DEFAULT: Self = Self(2);
+    pub const FINEST: Self = Self(10);
 
     pub fn new(decimals: i32) -> Option<Self> {
         u8::try_from(decimals)
             .ok()
-            .filter(|&decimals| decimals <= 10)
+            .filter(|&decimals| decimals <= Self::FINEST.0)
             .map(Self)
     }
 
@@ -241,10 +242,15 @@ fn scan(text: &str) -> Result<(Amount, bool), ParseAmountError> {
         match place {
             _ if digit == 0 => {}
             MAX_DIGITS.. => return Err(ParseAmountError::TooLarge),
-            0.. => raw += digit * 10_i128.pow(place as u32),
+            0.. => {
+                let value = digit.checked_mul(10_i128.pow(place as u32));
+                raw = value
+                    .and_then(|value| raw.checked_add(value))
+                    .ok_or(ParseAmountError::TooLarge)?;
+            }
             _ => {
                 exact = false;
-                raw += i128::from(place == -1 && digit >= 5);
+                raw = raw.saturating_add((place == -1 && digit >= 5).into());
             }
         }
     }

@@ -15,7 +15,7 @@ use crate::{
             payment::ResolvePayment,
             settlement::{MarkInvoiced, SettleOverage},
         },
-        state::{charge::OverageCharge, invoice::Payment},
+        state::{charge::OverageCharge, payment::Payment},
         values::{
             ids::Customer,
             refusal::{Reason, Refusal},

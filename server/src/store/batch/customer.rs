@@ -28,7 +28,7 @@ pub struct Wants<'a> {
 /// What ties a commit to the state that it was decided on. All zero for a new customer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Seal {
-    pub(super) version: i64,
+    pub(in crate::store) version: i64,
     pub(super) stamp: i64,
     pub(super) checksum: i64,
 }

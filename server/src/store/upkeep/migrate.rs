@@ -5,7 +5,7 @@ use crate::{
     domain::values::ids::TenantId,
     store::{
         connection::{
-            format::{LATEST, POSTGRES, SQLITE, Setup, VERSION, check_known},
+            format::{LATEST, POSTGRES, SAME_TABLES, SQLITE, Setup, VERSION, check_known},
             pools::{Pools, Store},
             session::Session,
             value::values,
@@ -26,6 +26,7 @@ impl Store {
     pub(in crate::store) async fn prepare(&self, setup: Setup) -> Result<(), OpenError> {
         match self.version(&mut self.reader().await?).await? {
             LATEST => return Ok(()),
+            SAME_TABLES.. if setup == Setup::Refuse => return Ok(()),
             _ if setup == Setup::Refuse => return Err(OpenError::Older),
             _ => {}
         }

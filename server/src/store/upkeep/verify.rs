@@ -1,12 +1,15 @@
-//! Replaying every ledger, to check it against itself and against the wallets.
+//! Replaying every ledger, to check it against itself, the wallets and the laws.
 
 use std::collections::{BTreeMap, HashMap};
 
 use crate::{
     domain::{
+        rules::audit,
         state::{
+            book::Book,
             head::Head,
             ledger::{Balance, Entry, EntryType, total},
+            stop::Stop,
             wallet::Wallet,
         },
         values::{
@@ -16,13 +19,14 @@ use crate::{
         },
     },
     store::{
+        batch::customer::Wants,
         connection::{
             pools::Store,
             select::Select,
             session::Session,
             value::{Row, values},
         },
-        error::Result,
+        error::{Error, Result},
         tables::entries::{self, after_selected},
     },
 };
@@ -41,6 +45,7 @@ pub struct Verified {
 #[derive(Default)]
 struct Replay {
     head: Head,
+    version: i64,
     checksum: i64,
     wallets: Vec<Wallet>,
     sequence: i64,
@@ -110,12 +115,13 @@ impl Replay {
         (self.sequence, self.time) = (number, Some(entry.effective));
     }
 
-    fn finish(mut self) -> Option<String> {
+    fn finish(&mut self) {
         let (replayed, last) = (self.sequence, self.head.sequence.0);
         self.check(replayed == last, || {
             format!("the ledger ends at entry {replayed}, not at {last}")
         });
-        for wallet in std::mem::take(&mut self.wallets) {
+        let wallets = std::mem::take(&mut self.wallets);
+        for wallet in &wallets {
             let (key, (last, replayed)) = (
                 &wallet.key,
                 self.balances.remove(&wallet.key).unwrap_or_default(),
@@ -133,6 +139,7 @@ impl Replay {
                 format!("the grants of the {key} do not add up to its balance")
             });
         }
+        self.wallets = wallets;
         let orphan = self
             .balances
             .keys()
@@ -142,7 +149,6 @@ impl Replay {
         self.check(self.checksum == self.replayed_checksum, || {
             "the ledger's checksum differs: an entry was edited".into()
         });
-        self.fault
     }
 }
 
@@ -184,9 +190,11 @@ impl Store {
             let range = Range(after.as_ref(), last.as_ref());
             let mut replays = session.read_wallets(range).await?;
             verified.entries += session.replay(range, &mut replays).await?;
+            replays.values_mut().for_each(Replay::finish);
+            self.audit(&mut replays).await?;
             for (customer, replay) in replays {
                 verified.customers += 1;
-                if let Some(fault) = replay.finish() {
+                if let Some(fault) = replay.fault {
                     verified.mismatches += 1;
                     report(&customer, &fault);
                 }
@@ -197,12 +205,76 @@ impl Store {
             after = last;
         }
     }
+
+    /// Checks the laws on the customers that have no fault yet, loading what that asks for. One that a
+    /// server writes meanwhile is left out.
+    async fn audit(&self, replays: &mut BTreeMap<Customer, Replay>) -> Result<()> {
+        let sound = replays
+            .iter_mut()
+            .filter(|(_, replay)| replay.fault.is_none());
+        let mut open = Vec::from_iter(sound.map(|(customer, replay)| {
+            (
+                customer,
+                Book::new(customer.clone(), replay.head.clone()),
+                replay,
+            )
+        }));
+        let mut session = self.batch_reader().await?;
+        loop {
+            let mut wants = Vec::new();
+            open.retain_mut(|(customer, book, replay)| {
+                match audit::audit(book, &replay.wallets) {
+                    Err(Stop::Need(mut keys)) => {
+                        keys.sort_unstable();
+                        keys.dedup();
+                        wants.push(Wants {
+                            customer,
+                            keys,
+                            schedule: false,
+                        });
+                        return true;
+                    }
+                    Err(Stop::Refused(refusal)) => replay.fault = Some(refusal.message),
+                    _ => {}
+                }
+                false
+            });
+            if open.is_empty() {
+                return Ok(());
+            }
+            let mut loads = Vec::new();
+            match session.load(&wants).await {
+                Ok(all) => loads.extend(all.into_iter().map(Ok)),
+                // A corrupt record is its own customer's fault.
+                Err(Error::Broken(_)) => {
+                    for wants in wants.chunks(1) {
+                        loads.push(session.load(wants).await.map(|mut all| all.remove(0)));
+                    }
+                }
+                Err(error) => return Err(error),
+            }
+            let mut loads = wants.into_iter().zip(loads);
+            open.retain_mut(|(_, book, replay)| {
+                let Some((wants, Some(loaded))) = loads
+                    .next()
+                    .map(|(wants, loaded)| (wants, replay.read(loaded)))
+                else {
+                    return false;
+                };
+                let records = wants.keys.into_iter().zip(loaded.records);
+                records.for_each(|(key, record)| book.insert(key, record));
+                loaded
+                    .seal
+                    .is_some_and(|seal| seal.version == replay.version)
+            });
+        }
+    }
 }
 
 impl Session {
     async fn read_wallets(&mut self, range: Range<'_>) -> Result<BTreeMap<Customer, Replay>> {
         let tables = "customers c LEFT JOIN wallets w USING (tenant, customer_id)";
-        let select = range.select("tenant, customer_id, c.state, c.checksum, c.due_time, w.state, w.currency, w.seat_id, w.due_time", tables);
+        let select = range.select("tenant, customer_id, c.state, c.checksum, c.due_time, w.state, w.currency, w.seat_id, w.due_time, c.version", tables);
         let mut replays = BTreeMap::<_, Replay>::new();
         for row in select
             .fetch(self, "tenant, customer_id", usize::MAX)
@@ -211,6 +283,7 @@ impl Session {
             let replay = replays.entry(customer(&row, 0)?).or_default();
             (replay.head, replay.checksum) =
                 (replay.read(row.record(2)).unwrap_or_default(), row.get(3)?);
+            replay.version = row.get(9)?;
             replay.check(replay.head.due() == row.optional_time(4)?, || {
                 "its due time is not that of its state".into()
             });

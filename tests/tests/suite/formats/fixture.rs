@@ -1,17 +1,43 @@
 //! Saving a database in `tests/fixtures`, and making a copy of it to open.
 
-use std::{fs, path::PathBuf, process::Command, sync::Arc};
+use std::{fs, ops::RangeInclusive, path::PathBuf, process::Command, sync::Arc};
 
 use creditd_tests::{Database, Process, Server, on_citus, postgres_program, postgres_url};
 
+/// The format versions that have fixtures. This version writes the last.
+pub const FORMATS: RangeInclusive<i64> = 1..=2;
+
+pub async fn format_of(database: &Database) -> i64 {
+    database
+        .number("SELECT max(version) FROM creditd_schema")
+        .await
+}
+
 /// The files of one name, for the kind of database that the suite runs on.
-pub struct Fixture(pub &'static str);
+pub struct Fixture {
+    format: i64,
+    suffix: &'static str,
+}
 
 impl Fixture {
+    pub const fn history(format: i64) -> Self {
+        Self { format, suffix: "" }
+    }
+
+    pub const fn stories(format: i64) -> Self {
+        Self {
+            format,
+            suffix: "-stories",
+        }
+    }
+
     fn file(&self, extension: &str) -> PathBuf {
-        let kind = postgres_url().map_or("sqlite", |_| "postgres");
-        let root = env!("CARGO_MANIFEST_DIR");
-        format!("{root}/fixtures/{}-{kind}.{extension}", self.0).into()
+        self.file_of(postgres_url().map_or("sqlite", |_| "postgres"), extension)
+    }
+
+    fn file_of(&self, kind: &str, extension: &str) -> PathBuf {
+        let (root, Self { format, suffix }) = (env!("CARGO_MANIFEST_DIR"), self);
+        format!("{root}/fixtures/v{format}{suffix}-{kind}.{extension}").into()
     }
 
     /// Keepsakes are what the writer learnt from its server, and a later caller would still hold.
@@ -35,19 +61,29 @@ impl Fixture {
         lines.try_into().unwrap()
     }
 
-    pub async fn copy(&self) -> Arc<Database> {
-        let database = match postgres_url() {
-            Some(url) => Database::postgres(&url).await,
-            None => Database::sqlite(),
+    pub fn sqlite_copy(&self) -> Arc<Database> {
+        let database = Database::sqlite();
+        fs::copy(self.file_of("sqlite", "db"), database.path().unwrap()).unwrap();
+        database
+    }
+
+    pub async fn copy_as_written(&self) -> Arc<Database> {
+        // A failing test shows which format it had come to.
+        println!("format {}", self.format);
+        let Some(url) = postgres_url() else {
+            return self.sqlite_copy();
         };
-        match database.path() {
-            Some(path) => drop(fs::copy(self.file("db"), path).unwrap()),
-            None => drop(
-                database
-                    .sql(&fs::read_to_string(self.file("sql")).unwrap())
-                    .await,
-            ),
-        }
+        let database = Database::postgres(&url).await;
+        database
+            .sql(&fs::read_to_string(self.file("sql")).unwrap())
+            .await;
+        database
+    }
+
+    /// A copy that is ready to be served.
+    pub async fn copy(&self) -> Arc<Database> {
+        let database = self.copy_as_written().await;
+        assert_eq!(format_of(&database).await, self.format);
         if on_citus() {
             database.run(&["migrate", "--citus"]).await.success();
         }

@@ -67,12 +67,15 @@ impl Model {
             self.give_back(id, End::TimedOut);
         }
         for seat in self.wallets.keys().copied().collect::<Vec<_>>() {
-            match self.wallets[seat].cycle {
-                Some((_, end)) if end == now => self.end_cycle(seat),
-                None if now == month_of(now).0 => self.wallet(seat).turn_period(),
+            let wallet = self.wallet(seat);
+            match wallet.cycle {
+                Some((_, end)) if end == now => wallet.end_cycle(now),
+                Some(_) if now == month_of(now).0 => wallet.month_ended = wallet.period,
+                None if now == month_of(now).0 => wallet.turn_period(true),
                 _ => {}
             }
         }
+        self.settle_due();
         let renews = self.end_period();
         for id in self.grant_ids(|g| g.life == Life::Live && g.expiry == Some(now)) {
             self.expire(id);

@@ -256,9 +256,9 @@ pub enum Reply {
         credits: Cents,
         money: Cents,
     },
-    /// What a change costs the customer, negative for a surplus. `None` where the model does not
-    /// follow the money.
-    Costs(Option<Cents>),
+    /// What a change costs the customer, negative for a surplus.
+    Costs(Cents),
+    CostsAtMost(Cents),
 }
 
 /// The error reasons that fit. Where there are several, the rules do not rank them.

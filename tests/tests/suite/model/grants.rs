@@ -6,6 +6,7 @@ use super::{
     Model,
     command::{Cents, Invoice, Meter, NewGrant, PACK, Refusal, SHARED, Seat, Time},
     refuse,
+    spending::ENDLESS,
 };
 
 #[derive(Clone)]
@@ -23,6 +24,8 @@ pub struct Grant {
     pub only_for: Option<Meter>,
     /// Held credits that a decrease takes if they are released.
     pub owed: Cents,
+    /// A prorated change issued it.
+    pub is_increase: bool,
     /// The subscription's slot that it belongs to.
     pub slot: Option<usize>,
     /// The boundary at which it would have rolled over, once that has passed.
@@ -45,7 +48,6 @@ pub enum Life {
     Live,
     Expired,
     Voided,
-    Transferred,
 }
 
 impl Grant {
@@ -77,6 +79,7 @@ impl Model {
             invoice: None,
             only_for: None,
             owed: 0,
+            is_increase: false,
             slot: None,
             missed: None,
         }
@@ -106,7 +109,6 @@ impl Model {
         }
         if !matches!(grant.origin, Origin::Refund | Origin::Rolled { .. }) {
             self.arrivals.push(id);
-            self.wallet(grant.seat).departed = false;
         }
     }
 
@@ -126,6 +128,9 @@ impl Model {
 
     pub(super) fn grant(&mut self, new: &NewGrant) -> Result<(), Refusal> {
         self.mention(new.invoice)?;
+        if !self.wallets.contains_key(new.seat) {
+            self.create_wallet(new.seat, None);
+        }
         self.add(Grant {
             priority: new.priority.unwrap_or(if new.bought { 50 } else { 25 }),
             start: new.start.unwrap_or(self.now),
@@ -140,6 +145,7 @@ impl Model {
     pub(super) fn create_wallet(&mut self, seat: Seat, initial: Option<Cents>) {
         let wallet = self.wallet(seat);
         (wallet.inactive, wallet.departed) = (false, false);
+        wallet.made_by_operator = true;
         if let (Some(amount), false) = (initial, wallet.had_initial_amount) {
             wallet.had_initial_amount = true;
             self.add(Grant {
@@ -176,6 +182,7 @@ impl Model {
             grant.life = Life::Voided;
             grant.left = 0;
         }
+        self.undo_repayments(id, ENDLESS);
     }
 
     /// Ends a grant, and returns what was left for the caller to account for.

@@ -5,15 +5,17 @@ use super::{
     command::{Cents, Invoice, NewHold, Outcome, Refusal, Reply, Seat, Time},
     overage::take,
     refuse,
-    spending::Spend,
+    spending::{Spend, Stamp},
 };
 
 #[derive(Clone)]
 pub struct Hold {
-    pub wallet: Seat,
     pub spender: Seat,
+    pub stamp: Stamp,
     pub shares: Vec<(usize, Cents)>,
     pub on_overage: Cents,
+    /// Its overage would have been repaid or settled by hand since, had it been a debit.
+    pub overtaken: bool,
     pub expiry: Option<Time>,
     pub invoice: Option<Invoice>,
     pub end: Option<End>,
@@ -62,10 +64,11 @@ impl Model {
         if let Some(spend) = spend {
             let (shares, on_overage) = self.draw(spend, taken);
             self.holds.push(Hold {
-                wallet: spend.wallet,
                 spender: new.seat,
+                stamp: self.stamp(spend.wallet),
                 shares,
                 on_overage,
+                overtaken: false,
                 expiry: new.ttl.map(|ttl| self.now + ttl),
                 invoice: new.invoice,
                 end: None,
@@ -84,11 +87,11 @@ impl Model {
             None => {}
         }
         let spend = Spend {
-            wallet: hold.wallet,
+            wallet: hold.stamp.wallet,
             spender: Some(hold.spender),
             meter: None,
         };
-        let taken = amount.unwrap_or(hold.amount());
+        let (taken, stamp) = (amount.unwrap_or(hold.amount()), hold.stamp);
         if taken > hold.amount() {
             self.admit(Some(spend), taken - hold.amount(), false)?;
         }
@@ -97,10 +100,10 @@ impl Model {
         let shares = hold.shares.iter_mut();
         let shares = shares.map(|(grant, held)| (*grant, take(held, &mut rest)));
         let held = (shares.collect(), take(&mut hold.on_overage, &mut rest));
-        let charge = self.new_charge(spend.wallet);
-        self.book(charge, spend, held);
+        let charge = self.new_charge();
+        self.book(charge, spend, stamp, held);
         let further = self.draw(spend, rest);
-        self.book(charge, spend, further);
+        self.book(charge, spend, self.stamp(spend.wallet), further);
         self.give_back(id, End::Captured);
         let uncovered = 0;
         Ok(Reply::Took { taken, uncovered })

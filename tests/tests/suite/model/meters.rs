@@ -7,11 +7,11 @@ use super::{
 };
 
 /// One meter's period so far, in one wallet.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub struct Counter {
     units: i64,
-    /// The charge that all rises of a last-value meter share.
-    rises: Option<usize>,
+    /// The reading from which each rise of a last-value meter began, and its charge.
+    rises: Vec<(i64, usize)>,
 }
 
 impl Meter {
@@ -37,33 +37,49 @@ impl Model {
             ..spend
         };
         let counters = &self.wallets[spend.wallet].counters;
-        let before = counters.get(&meter).copied().unwrap_or_default();
+        let before = counters.get(&meter).cloned().unwrap_or_default();
         let units = match meter {
             Meter::Tokens => before.units + event.units,
             Meter::Calls => before.units + 1,
             Meter::Peak => before.units.max(event.units),
             Meter::Level => event.units,
         };
-        let charge = before
-            .rises
-            .unwrap_or_else(|| self.new_charge(spend.wallet));
-        let rises = (meter == Meter::Level).then_some(charge);
+        let mut rises = before.rises;
+        let due = meter.cost(units) - meter.cost(before.units);
+        let reply = if due < 0 {
+            self.fall(&rises, units)
+        } else {
+            let taken = due.min(self.most(spend));
+            let uncovered = due - taken;
+            if event.enforce && uncovered > 0 {
+                return Reply::EventRefused;
+            }
+            let (charge, drawn) = (self.new_charge(), self.draw(spend, taken));
+            self.book(charge, spend, self.stamp(spend.wallet), drawn);
+            rises.extend((meter == Meter::Level).then_some((before.units, charge)));
+            Reply::Took { taken, uncovered }
+        };
         let counters = &mut self.wallet(spend.wallet).counters;
         counters.insert(meter, Counter { units, rises });
+        reply
+    }
 
-        let due = meter.cost(units) - meter.cost(before.units);
-        let overpaid = self.charges[charge].refundable() - meter.cost(units);
-        if due < 0 && overpaid > 0 {
+    /// Refunds what was paid for the units above a reading, last first. A rise that was paid in
+    /// part has paid for its first units.
+    fn fall(&mut self, rises: &[(i64, usize)], reading: i64) -> Reply {
+        let mut refunded = 0;
+        for &(from, charge) in rises.iter().rev() {
+            let kept = Meter::Level.cost((reading - from).max(0));
+            let overpaid = (self.charges[charge].refundable() - kept).max(0);
             self.undo(charge, overpaid, false);
-            return Reply::GaveBack(overpaid);
+            refunded += overpaid;
         }
-        let taken = due.clamp(0, self.most(spend));
-        let uncovered = due.max(0) - taken;
-        if event.enforce && uncovered > 0 {
-            return Reply::EventRefused;
+        match refunded {
+            0 => Reply::Took {
+                taken: 0,
+                uncovered: 0,
+            },
+            _ => Reply::GaveBack(refunded),
         }
-        let drawn = self.draw(spend, taken);
-        self.book(charge, spend, drawn);
-        Reply::Took { taken, uncovered }
     }
 }

@@ -7,6 +7,7 @@ mod grants;
 mod holds;
 mod meters;
 mod overage;
+mod scope;
 mod spending;
 mod subscription;
 mod top_up;
@@ -19,9 +20,9 @@ use command::{
 pub use grants::{Grant, Life, Origin};
 pub use holds::Hold;
 use meters::Counter;
-use overage::Debt;
+use overage::{Debt, Repayment};
 use spending::Charge;
-use subscription::Slot;
+use subscription::{Slot, Unpaid};
 pub use subscription::{Subscription, VACANT};
 
 #[derive(Clone)]
@@ -33,10 +34,16 @@ pub struct Model {
     pub holds: Vec<Hold>,
     pub charges: Vec<Charge>,
     debts: Vec<Debt>,
+    repayments: Vec<Repayment>,
+    /// All the overage that was ever billed.
+    pub billed: Cents,
     slots: Vec<Slot>,
     /// Grants that have just started, and have yet to repay overage.
     arrivals: Vec<usize>,
     pub invoices: BTreeMap<Invoice, Payment>,
+    unpaid: BTreeMap<Invoice, Unpaid>,
+    /// The fiat wallet, for as long as the model has followed the money.
+    pub dollars: Option<Cents>,
     pub subscription: Option<Subscription>,
     /// How many billing intervals have begun.
     pub intervals: u32,
@@ -45,8 +52,9 @@ pub struct Model {
 #[derive(Clone, Default)]
 pub struct Wallet {
     pub inactive: bool,
-    /// The seat lost its slot, and has got nothing since.
+    /// Subscriptions have stopped feeding the seat.
     departed: bool,
+    made_by_operator: bool,
     rules: Rules,
     had_initial_amount: bool,
     used: Cents,
@@ -55,9 +63,16 @@ pub struct Wallet {
     pub cycle: Option<(Time, Time)>,
     /// Counts the wallet's periods.
     period: u32,
+    /// The overage of the periods before this one has met the end of a subscription's period.
+    settled: u32,
+    /// And that of those before this one has met the end of a month, under a subscription.
+    month_ended: u32,
     period_used: Cents,
     allowance: Cents,
     counters: BTreeMap<Meter, Counter>,
+    /// A subscription began, restarted the counters and ended, all in this month. The month's own
+    /// counters then go on, which the model does not follow.
+    resumed_month: bool,
     top_ups: Vec<Time>,
     top_up_cancelled: Option<Time>,
 }
@@ -86,15 +101,22 @@ pub struct View {
 }
 
 impl Wallet {
-    fn turn_period(&mut self) {
+    /// A period that is cut short hands on its counters.
+    fn turn_period(&mut self, natural_end: bool) {
         self.period += 1;
         self.period_used = 0;
-        self.counters.clear();
+        if natural_end {
+            self.counters.clear();
+            self.resumed_month = false;
+        }
     }
 
-    fn spend(&mut self, amount: Cents) {
+    /// Counts credits as used in that period or, if negative, as no longer used.
+    fn spend(&mut self, amount: Cents, period: u32) {
         self.used += amount;
-        self.period_used += amount;
+        if period == self.period {
+            self.period_used += amount;
+        }
     }
 }
 
@@ -112,9 +134,13 @@ impl Model {
             holds: Vec::new(),
             charges: Vec::new(),
             debts: Vec::new(),
+            repayments: Vec::new(),
+            billed: 0,
             slots: Vec::new(),
             arrivals: Vec::new(),
             invoices: BTreeMap::new(),
+            unpaid: BTreeMap::new(),
+            dollars: Some(0),
             subscription: None,
             intervals: 0,
         }
@@ -133,6 +159,7 @@ impl Model {
 
     /// What follows each command and each due instant.
     fn finish(&mut self) {
+        self.settle_due();
         self.repay_from_arrivals();
         self.top_up();
         self.repay_from_arrivals();
@@ -180,10 +207,7 @@ impl Model {
     }
 
     fn overage_terms(&self, seat: Seat) -> Option<Overage> {
-        self.overage_terms_as(seat, self.slot_of(seat).is_some())
-    }
-
-    fn overage_terms_as(&self, seat: Seat, subscriber: bool) -> Option<Overage> {
+        let subscriber = self.slot_of(seat).is_some();
         let benefit = self.setup.plans.overage.filter(|_| subscriber);
         let own = self.wallets[seat].rules.overage;
         own.or(benefit).or(self.setup.rules.overage)
@@ -221,9 +245,10 @@ impl Model {
             }
         }
         if let (Invoice::TopUp(id), false) = (invoice, paid) {
+            self.void(id);
             self.wallet(self.grants[id].seat).top_up_cancelled = Some(self.now);
         }
-
+        self.resolve_money(invoice, paid);
         Ok(())
     }
 
@@ -234,7 +259,7 @@ impl Model {
 
     pub fn view(&self, seat: Seat) -> View {
         let wallet = &self.wallets[seat];
-        let holds = self.open_holds(|hold| hold.wallet == seat);
+        let holds = self.open_holds(|hold| hold.stamp.wallet == seat);
         let holds = holds.iter().map(|&id| &self.holds[id]);
         View {
             active: !wallet.inactive,

@@ -1,20 +1,27 @@
 //! Overage, kept apart for each charge that ran into it.
 
 use super::{
-    Model, Origin,
-    command::{Cap, Cents, Outcome, Reply, Seat, Settlement},
-    spending::ENDLESS,
+    Model, Origin, Wallet,
+    command::{Cap, Cents, Outcome, Reply, Seat, Settlement, Time},
+    spending::{ENDLESS, Stamp},
 };
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct Debt {
-    wallet: Seat,
-    open: Cents,
-    repaid: Cents,
+    pub stamp: Stamp,
+    pub open: Cents,
     billed: Cents,
     forgiven: Cents,
-    /// It was carried over a period's end, to be repaid from new grants.
-    due: bool,
+}
+
+/// What a grant has paid of a debt.
+#[derive(Clone)]
+pub struct Repayment {
+    grant: usize,
+    debt: usize,
+    amount: Cents,
+    /// The period of the debt's wallet at the time.
+    period: u32,
 }
 
 /// Takes as much of `wanted` as `pot` holds out of both.
@@ -25,10 +32,23 @@ pub fn take(pot: &mut Cents, wanted: &mut Cents) -> Cents {
     share
 }
 
+impl Wallet {
+    /// Ends the period that a subscription set for this wallet.
+    pub(super) fn end_cycle(&mut self, now: Time) {
+        let natural_end = self.cycle.take().is_some_and(|(_, end)| end == now);
+        self.turn_period(natural_end);
+        (self.allowance, self.settled) = (0, self.period);
+    }
+}
+
 impl Model {
-    pub(super) fn owed(&self, seat: Seat) -> Cents {
-        let debts = self.debts.iter().filter(|debt| debt.wallet == seat);
+    fn open_debts(&self, wanted: impl Fn(Stamp) -> bool) -> Cents {
+        let debts = self.debts.iter().filter(|debt| wanted(debt.stamp));
         debts.map(|debt| debt.open).sum()
+    }
+
+    pub(super) fn owed(&self, seat: Seat) -> Cents {
+        self.open_debts(|stamp| stamp.wallet == seat)
     }
 
     pub(super) fn headroom(&self, seat: Seat) -> Cents {
@@ -38,16 +58,20 @@ impl Model {
             Cap::Percent(percent) => self.wallets[seat].allowance * percent / 100,
             Cap::Endless => return ENDLESS,
         };
-        let holds = self.open_holds(|hold| hold.wallet == seat);
+        // What a holder left open in one slot takes no headroom from another slot that it holds.
+        let seatless = self.slot_of(seat).is_none();
+        let counts = |stamp: Stamp| self.owner(stamp) == seat || seatless && stamp.wallet == seat;
+        let holds = self.open_holds(|hold| counts(hold.stamp));
         let held: Cents = holds.iter().map(|&id| self.holds[id].on_overage).sum();
-        (limit - self.owed(seat) - held).max(0)
+        (limit - self.open_debts(counts) - held).max(0)
     }
 
-    pub(super) fn borrow(&mut self, wallet: Seat, open: Cents) -> usize {
+    pub(super) fn borrow(&mut self, stamp: Stamp, open: Cents) -> usize {
         self.debts.push(Debt {
-            wallet,
+            stamp,
             open,
-            ..Debt::default()
+            billed: 0,
+            forgiven: 0,
         });
         self.debts.len() - 1
     }
@@ -63,18 +87,51 @@ impl Model {
 
     /// Pays overage from a grant: all of it, or only what was carried to be repaid.
     pub(super) fn repay(&mut self, grant: usize, most: Cents, all: bool) {
-        let seat = self.grants[grant].seat;
-        if self.grants[grant].only_for.is_some() {
-            return;
+        let paying = self.grants[grant].clone();
+        let pays = |model: &Self, stamp: Stamp| {
+            let of_slot = stamp.slot.is_some() && stamp.slot == paying.slot;
+            let due = stamp.terms == Settlement::CarryAndRepay && model.has_ended(stamp);
+            paying.only_for.is_none() && (stamp.wallet == paying.seat || of_slot) && (all || due)
+        };
+        for id in self.open_holds(|hold| hold.on_overage > 0 && pays(self, hold.stamp)) {
+            self.holds[id].overtaken = true;
         }
         let mut rest = most;
-        for debt in &mut self.debts {
-            if debt.wallet == seat && (all || debt.due) {
-                debt.repaid += take(&mut debt.open, &mut rest);
+        for debt in 0..self.debts.len() {
+            let stamp = self.debts[debt].stamp;
+            if pays(self, stamp) && self.debts[debt].open > 0 {
+                let amount = take(&mut self.debts[debt].open, &mut rest);
+                let period = self.wallets[stamp.wallet].period;
+                self.wallet(stamp.wallet).spend(amount, period);
+                self.repayments.push(Repayment {
+                    grant,
+                    debt,
+                    amount,
+                    period,
+                });
             }
         }
         self.grants[grant].left -= most - rest;
-        self.wallet(seat).spend(most - rest);
+    }
+
+    /// Brings back up to so much of the overage that a grant repaid, and returns how much.
+    pub(super) fn undo_repayments(&mut self, grant: usize, most: Cents) -> Cents {
+        let mut rest = most;
+        for repayment in self
+            .repayments
+            .iter_mut()
+            .rev()
+            .filter(|r| r.grant == grant)
+        {
+            let (share, debt) = (
+                take(&mut repayment.amount, &mut rest),
+                &mut self.debts[repayment.debt],
+            );
+            debt.open += share;
+            let wallet = self.wallets.get_mut(debt.stamp.wallet).unwrap();
+            wallet.spend(-share, repayment.period);
+        }
+        most - rest
     }
 
     /// Refunds overage. Returns the parts that had been paid for, and that had been forgiven.
@@ -83,18 +140,41 @@ impl Model {
         take(&mut debt.open, &mut amount);
         let forgiven = take(&mut debt.forgiven, &mut amount);
         let billed = take(&mut debt.billed, &mut amount);
-        let repaid = take(&mut debt.repaid, &mut amount);
-        let seat = debt.wallet;
-        self.wallet(seat).used -= repaid;
+        let (repaid, stamp) = (amount, debt.stamp);
+        for repayment in self.repayments.iter_mut().rev().filter(|r| r.debt == id) {
+            take(&mut repayment.amount, &mut amount);
+        }
+        self.wallet(stamp.wallet).spend(-repaid, stamp.period);
         (billed + repaid, forgiven)
     }
 
-    fn settle(&mut self, seat: Seat, how: Settlement) {
-        for debt in self.debts.iter_mut().filter(|debt| debt.wallet == seat) {
-            match how {
-                Settlement::Forgive => debt.forgiven += std::mem::take(&mut debt.open),
-                Settlement::Bill => debt.billed += std::mem::take(&mut debt.open),
-                _ => debt.due = how == Settlement::CarryAndRepay,
+    pub(super) fn settle(&mut self, id: usize, how: Settlement) {
+        let debt = &mut self.debts[id];
+        match how {
+            Settlement::Forgive => debt.forgiven += std::mem::take(&mut debt.open),
+            Settlement::Bill => {
+                self.billed += debt.open;
+                debt.billed += std::mem::take(&mut debt.open);
+            }
+            Settlement::Carry | Settlement::CarryAndRepay => {}
+        }
+    }
+
+    /// Whether the time has come for overage of that stamp to end on its terms.
+    fn has_ended(&self, stamp: Stamp) -> bool {
+        if let Some(slot) = stamp.slot {
+            return stamp.slot_periods < self.slots[slot].periods;
+        }
+        let wallet = &self.wallets[stamp.wallet];
+        let by_month = stamp.terms == Settlement::Bill;
+        stamp.period < wallet.settled || by_month && stamp.period < wallet.month_ended
+    }
+
+    pub(super) fn settle_due(&mut self) {
+        for id in 0..self.debts.len() {
+            let stamp = self.debts[id].stamp;
+            if self.has_ended(stamp) {
+                self.settle(id, stamp.terms);
             }
         }
     }
@@ -106,18 +186,15 @@ impl Model {
             Settlement::Bill => self.owed(seat),
             _ => 0,
         };
-        self.settle(seat, how);
+        for id in 0..self.debts.len() {
+            if self.debts[id].stamp.wallet == seat {
+                self.settle(id, how);
+            }
+        }
+        for id in self.open_holds(|hold| hold.on_overage > 0 && hold.stamp.wallet == seat) {
+            self.holds[id].overtaken = true;
+        }
         let money = (credits + 1) / 2;
         Ok(Reply::Billed { credits, money })
-    }
-
-    /// Ends the period that a subscription set for this wallet.
-    pub(super) fn end_cycle(&mut self, seat: Seat) {
-        let terms = self.overage_terms_as(seat, true);
-        self.settle(seat, terms.map_or(Settlement::Forgive, |t| t.at_period_end));
-        let wallet = self.wallet(seat);
-        wallet.cycle = None;
-        wallet.allowance = 0;
-        wallet.turn_period();
     }
 }

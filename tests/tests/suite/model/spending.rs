@@ -2,15 +2,16 @@
 
 use super::{
     Grant, Life, Model, Origin,
-    command::{Cents, Meter, NewDebit, NewRefund, Outcome, Refusal, Reply, SHARED, Seat, Time},
+    command::{
+        Cents, Meter, NewDebit, NewRefund, Outcome, Refusal, Reply, SHARED, Seat, Settlement, Time,
+    },
+    overage::take,
     refuse,
 };
 
 /// Something that can be refunded.
 #[derive(Clone)]
 pub struct Charge {
-    pub wallet: Seat,
-    period: u32,
     parts: Vec<Part>,
 }
 
@@ -19,9 +20,22 @@ struct Part {
     from: Purse,
     /// Not yet refunded.
     amount: Cents,
-    time: Time,
+    stamp: Stamp,
     /// Whom spending limits count it against. `None` for a manual debit.
     spender: Option<Seat>,
+}
+
+/// When, for which slot and on what terms credits were used or held.
+#[derive(Clone, Copy)]
+pub struct Stamp {
+    pub wallet: Seat,
+    pub slot: Option<usize>,
+    /// How many of the slot's periods had ended.
+    pub slot_periods: u32,
+    pub time: Time,
+    /// The wallet's period.
+    pub period: u32,
+    pub terms: Settlement,
 }
 
 #[derive(Clone, Copy)]
@@ -39,6 +53,10 @@ pub struct Spend {
 }
 
 impl Charge {
+    pub fn stamps(&self) -> impl Iterator<Item = Stamp> {
+        self.parts.iter().map(|part| part.stamp)
+    }
+
     pub fn refundable(&self) -> Cents {
         self.parts.iter().map(|part| part.amount).sum()
     }
@@ -48,14 +66,43 @@ impl Charge {
 pub const ENDLESS: Cents = Cents::MAX / 4;
 
 impl Model {
-    /// A seat's own wallet if it has one, else the shared one.
+    fn is_left_behind(&self, seat: Seat) -> bool {
+        self.wallets.get(seat).is_some_and(|own| {
+            let empty = self.left(|g| g.seat == seat && g.life == Life::Live) == 0;
+            own.departed && empty && !own.made_by_operator && !own.inactive
+        })
+    }
+
+    /// A seat's own wallet if it has one that it has not left behind, else the shared one.
     pub(super) fn spend_for(&self, seat: Seat) -> Option<Spend> {
-        let mut wallets = [seat, SHARED].into_iter();
+        let mut wallets = [seat, SHARED]
+            .into_iter()
+            .skip(self.is_left_behind(seat).into());
+        let wallet = wallets.find(|seat| self.wallets.contains_key(seat))?;
         Some(Spend {
-            wallet: wallets.find(|seat| self.wallets.contains_key(seat))?,
+            wallet,
             spender: Some(seat),
             meter: None,
         })
+    }
+
+    pub(super) fn stamp(&self, wallet: Seat) -> Stamp {
+        let (terms, slot) = (self.overage_terms(wallet), self.slot_of(wallet));
+        Stamp {
+            wallet,
+            slot,
+            slot_periods: slot.map_or(0, |slot| self.slots[slot].periods),
+            time: self.now,
+            period: self.wallets[wallet].period,
+            terms: terms.map_or(Settlement::Forgive, |terms| terms.at_period_end),
+        }
+    }
+
+    /// The wallet that it counts for now: a seat is its slot.
+    pub(super) fn owner(&self, stamp: Stamp) -> Seat {
+        stamp
+            .slot
+            .map_or(stamp.wallet, |slot| self.slots[slot].holder)
     }
 
     fn burn_order(&self, spend: Spend) -> Vec<usize> {
@@ -88,14 +135,17 @@ impl Model {
         let limits = limits.into_iter().flatten();
         let rooms = limits.filter(|limit| !limit.per_seat || spender != SHARED);
         let rooms = rooms.map(|limit| {
-            let counts = |seat| !limit.per_seat || seat == spender;
+            let counts = |stamp: Stamp, seat| {
+                let ours = !limit.per_seat || spend.wallet != SHARED || seat == spender;
+                ours && self.owner(stamp) == spend.wallet
+            };
             let since = limit.window.start(self.now);
-            let charges = self.charges.iter().filter(|c| c.wallet == spend.wallet);
-            let spent = charges
-                .flat_map(|charge| &charge.parts)
-                .filter(|part| part.time >= since && part.spender.is_some_and(counts))
+            let parts = self.charges.iter().flat_map(|charge| &charge.parts);
+            let spent = parts
+                .filter(|part| part.stamp.time >= since)
+                .filter(|part| part.spender.is_some_and(|seat| counts(part.stamp, seat)))
                 .map(|part| part.amount);
-            let holds = self.open_holds(|h| h.wallet == spend.wallet && counts(h.spender));
+            let holds = self.open_holds(|hold| counts(hold.stamp, hold.spender));
             let held = holds.iter().map(|&id| self.holds[id].amount());
             limit.amount - spent.chain(held).sum::<Cents>()
         });
@@ -107,9 +157,13 @@ impl Model {
     }
 
     pub(super) fn spendable(&self, seat: Seat) -> Option<Cents> {
-        let most = match self.wallets[seat].inactive {
+        let most = match self.wallets[seat].inactive || self.is_left_behind(seat) {
             true => 0,
-            false => self.most(self.spend_for(seat)?),
+            false => self.most(Spend {
+                wallet: seat,
+                spender: Some(seat),
+                meter: None,
+            }),
         };
         (most < ENDLESS).then_some(most)
     }
@@ -149,12 +203,8 @@ impl Model {
         (shares, amount)
     }
 
-    pub(super) fn new_charge(&mut self, wallet: Seat) -> usize {
-        self.charges.push(Charge {
-            wallet,
-            period: self.wallets[wallet].period,
-            parts: Vec::new(),
-        });
+    pub(super) fn new_charge(&mut self) -> usize {
+        self.charges.push(Charge { parts: Vec::new() });
         self.charges.len() - 1
     }
 
@@ -163,20 +213,21 @@ impl Model {
         &mut self,
         charge: usize,
         spend: Spend,
+        stamp: Stamp,
         (shares, overage): (Vec<(usize, Cents)>, Cents),
     ) {
         let mut purses = Vec::new();
         for (id, share) in shares {
-            self.wallet(spend.wallet).spend(share);
+            self.wallet(spend.wallet).spend(share, stamp.period);
             purses.push((Purse::Grant(id), share));
         }
         if overage > 0 {
-            purses.push((Purse::Debt(self.borrow(spend.wallet, overage)), overage));
+            purses.push((Purse::Debt(self.borrow(stamp, overage)), overage));
         }
         let parts = purses.into_iter().map(|(from, amount)| Part {
             from,
             amount,
-            time: self.now,
+            stamp,
             spender: spend.spender,
         });
         self.charges[charge].parts.extend(parts);
@@ -189,8 +240,8 @@ impl Model {
         });
         let taken = self.admit(spend, debit.amount, debit.partial)?;
         if let Some(spend) = spend {
-            let (charge, drawn) = (self.new_charge(spend.wallet), self.draw(spend, taken));
-            self.book(charge, spend, drawn);
+            let (charge, drawn) = (self.new_charge(), self.draw(spend, taken));
+            self.book(charge, spend, self.stamp(spend.wallet), drawn);
         }
         let uncovered = debit.amount - taken;
         Ok(Reply::Took { taken, uncovered })
@@ -208,53 +259,39 @@ impl Model {
     /// Undoes the end of a charge.
     pub(super) fn undo(&mut self, charge: usize, mut amount: Cents, reissue: bool) -> Reply {
         let mut refunded = amount;
-        let seat = self.charges[charge].wallet;
-        let (mut lapsed, mut fresh, used) = (0, 0, self.wallets[seat].used);
+        let mut lapsed = 0;
         for index in (0..self.charges[charge].parts.len()).rev() {
             let part = &mut self.charges[charge].parts[index];
-            let share = amount.min(part.amount);
-            part.amount -= share;
-            amount -= share;
-            match part.from {
+            let (share, from, stamp) = (take(&mut part.amount, &mut amount), part.from, part.stamp);
+            match from {
+                _ if share == 0 => {}
                 Purse::Grant(id) => {
-                    self.wallet(seat).used -= share;
+                    self.wallet(stamp.wallet).spend(-share, stamp.period);
+                    let Grant { slot, only_for, .. } = self.grants[id];
                     if self.grants[id].life == Life::Live {
                         self.grants[id].left += share;
-                    } else if let Some(seat) = self.next_holder(id) {
-                        self.grants.push(Grant {
-                            seat,
-                            life: Life::Live,
-                            left: share,
-                            owed: 0,
-                            ..self.grants[id].clone()
-                        });
                     } else if reissue {
-                        self.reissue(seat, share, self.grants[id].only_for);
+                        self.reissue(Stamp { slot, ..stamp }, share, only_for);
                     } else {
-                        self.wallet(seat).expired += share;
+                        self.wallet(stamp.wallet).expired += share;
                         lapsed += share;
                     }
                 }
                 Purse::Debt(id) => {
                     let (paid, forgiven) = self.cancel_debt(id, share);
-                    fresh += paid;
+                    self.reissue(stamp, paid, None);
                     refunded -= forgiven;
                 }
             }
         }
-        self.reissue(seat, fresh, None);
-        let period = self.charges[charge].period;
-        let wallet = self.wallet(seat);
-        if wallet.period == period {
-            wallet.period_used -= used - wallet.used;
-        }
         Reply::Refunded { refunded, lapsed }
     }
 
-    fn reissue(&mut self, seat: Seat, amount: Cents, only_for: Option<Meter>) {
+    fn reissue(&mut self, stamp: Stamp, amount: Cents, only_for: Option<Meter>) {
         self.add(Grant {
             only_for,
-            ..self.draft(seat, amount, Origin::Refund)
+            slot: stamp.slot,
+            ..self.draft(self.owner(stamp), amount, Origin::Refund)
         });
     }
 }

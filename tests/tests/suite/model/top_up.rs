@@ -55,12 +55,12 @@ impl Model {
             TopUpSize::Target(target) => target - level,
             TopUpSize::Pack(pack) => ((terms.threshold - level) / pack + 1) * pack,
         };
-        let invoice = (!terms.before_payment).then_some(Invoice::TopUp(self.grants.len()));
-        self.invoices.extend(invoice.zip(Some(Payment::Awaited)));
+        let invoice = Invoice::TopUp(self.grants.len());
+        self.invoices.insert(invoice, Payment::Awaited);
         let now = self.now;
         self.wallet(seat).top_ups.push(now);
         self.add(Grant {
-            invoice,
+            invoice: (!terms.before_payment).then_some(invoice),
             ..self.draft(seat, amount, Origin::TopUp)
         });
     }

@@ -56,7 +56,27 @@ impl Driver {
         let server = BTreeMap::from_iter(wallets.map(|w| (w.seat_id.as_str(), view(w))));
         let seats = self.model.wallets.keys().filter(|&&seat| seat != VACANT);
         let model = BTreeMap::from_iter(seats.map(|&seat| (seat, self.model.view(seat))));
-        assert_eq!(server, model, "wallets (server, model) after {story}");
+        for seat in server.keys().chain(model.keys()) {
+            let (server, model) = (server.get(seat), model.get(seat));
+            assert_eq!(
+                server, model,
+                "wallet {seat:?} (server, model) after {story}"
+            );
+        }
+        if let Some(model) = self.model.dollars {
+            let wallet = self.wallets.iter().find(|w| w.currency == "usd");
+            let server = wallet.map_or(0, |w| cents(w.balance.available));
+            assert_eq!(server, model, "dollars (server, model) after {story}");
+        }
+        let billed = self
+            .ledger
+            .iter()
+            .filter(|e| e.r#type == EntryType::OverageBilled);
+        let billed: Cents = billed.map(|entry| cents(entry.amount)).sum();
+        assert_eq!(
+            billed, self.model.billed,
+            "billed (server, model) after {story}"
+        );
 
         let live = grants().currency(CREDITS).state(GrantState::Active);
         let live = self.shop.ok(live.page_size(1_000)).grants;

@@ -79,8 +79,8 @@ impl Dice {
         };
         Rules {
             fifo: self.maybe(3, |dice| !dice.one_in(3)),
-            overage: (!self.one_in(3)).then(|| self.overage(shape)),
-            // The rules do not say whether a seat that has left is topped up.
+            overage: (!self.one_in(3)).then(|| self.overage()),
+            // The model does not hand a seat's top-ups, and the bars on them, to the next holder.
             top_up: self
                 .maybe(3, Self::top_up)
                 .filter(|_| shape != Shape::EachSeat),
@@ -88,14 +88,10 @@ impl Dice {
         }
     }
 
-    fn overage(&mut self, shape: Shape) -> Overage {
+    fn overage(&mut self) -> Overage {
         use Settlement::{Bill, Carry, CarryAndRepay, Forgive};
         let amount = Cap::Amount(self.amount(80));
-        // The rules do not say whose allowance a seat's is after it has changed hands.
-        let percent = match shape {
-            Shape::EachSeat => amount,
-            _ => Cap::Percent(self.up_to(150)),
-        };
+        let percent = Cap::Percent(self.up_to(150));
         Overage {
             cap: self.pick(&[Cap::Off, amount, amount, percent, percent, Cap::Endless]),
             repay_on_grant: self.one_in(3),
@@ -130,7 +126,7 @@ impl Dice {
                 lapses: dice.one_in(2),
             }),
             rollover: (!on_payment && !self.one_in(5)).then(|| self.rollover()),
-            overage: self.maybe(3, |dice| dice.overage(shape)),
+            overage: self.maybe(3, Self::overage),
         }
     }
 

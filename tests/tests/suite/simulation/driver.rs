@@ -8,10 +8,10 @@ use super::{
 };
 use crate::{
     model::{
-        Life, Model, Origin,
+        Model, Origin,
         command::{Command, Invoice, Meter, Outcome, Reply, Shape},
     },
-    shop::{Entry, GrantSource, GrantState, Result, Shop, Wallet, grants},
+    shop::{Entry, GrantSource, Result, Shop, Wallet},
 };
 
 /// The server's names for what the model numbers.
@@ -100,8 +100,6 @@ impl Driver {
     fn learn(&mut self, sending: &Sending, made: &str, next: (usize, usize, usize)) {
         let (ids, made, (grant, hold, charge)) = (&mut self.ids, made.to_owned(), next);
         match &sending.command {
-            // The rules do not say who gets a refund of what a seat's earlier holder spent.
-            Command::Assign { .. } | Command::Unassign(_) => ids.debits.clear(),
             _ if made.is_empty() => {}
             Command::Grant(_) => drop(ids.grants.insert(grant, made)),
             Command::Hold(_) => drop(ids.holds.insert(hold, made)),
@@ -118,30 +116,43 @@ impl Driver {
 
     /// Reads the invoice ids that the server makes up.
     fn learn_invoices(&mut self) {
-        let waiting = self.model.grants.iter().filter(|g| g.life == Life::Pending);
-        for grant in waiting {
-            let Some(invoice) = grant.invoice.filter(|i| !self.ids.invoices.contains_key(i)) else {
-                continue;
-            };
-            let id = if grant.origin == Origin::TopUp {
-                let pending = grants().seat_id(grant.seat).state(GrantState::Pending);
-                let mut pending = self.shop.ok(pending.page_size(1_000)).grants.into_iter();
-                let top_up = pending.find(|grant| grant.source == GrantSource::AutoTopUp);
-                top_up.expect("a pending top-up").invoice_id
-            } else if invoice == Invoice::Interval(self.model.intervals) {
-                self.shop.subscription(&self.ids.subscription).invoice_id
-            } else {
-                continue;
+        for &invoice in self.model.invoices.keys() {
+            let id = match invoice {
+                _ if self.ids.invoices.contains_key(&invoice) => continue,
+                Invoice::TopUp(grant) => self.top_up_invoice(grant),
+                Invoice::Interval(number) if self.is_billed(number) => {
+                    self.shop.subscription(&self.ids.subscription).invoice_id
+                }
+                _ => continue,
             };
             self.ids.invoices.insert(invoice, id);
         }
+    }
+
+    /// Whether this is the current billing interval, and its credits wait for payment.
+    fn is_billed(&self, interval: u32) -> bool {
+        let model = &self.model;
+        let paying = model.subscription.as_ref().is_some_and(|s| s.index >= 0);
+        paying && model.setup.plans.on_payment && interval == model.intervals
+    }
+
+    fn top_up_invoice(&self, grant: usize) -> String {
+        let (seat, earlier) = (self.model.grants[grant].seat, &self.model.grants[..grant]);
+        let earlier = earlier
+            .iter()
+            .filter(|g| g.seat == seat && g.origin == Origin::TopUp);
+        let all = self.shop.grants().into_iter();
+        let mut top_ups = all.filter(|g| g.seat_id == seat && g.source == GrantSource::AutoTopUp);
+        top_ups.nth(earlier.count()).expect("a top-up").invoice_id
     }
 }
 
 #[track_caller]
 fn agree(server: &Result<Answer>, model: Outcome) {
     let agreed = match (server, &model) {
-        (Ok(_), Ok(Reply::Costs(None))) => true,
+        (Ok(answer), Ok(Reply::CostsAtMost(most))) => {
+            matches!(answer.reply, Reply::Costs(cost) if cost <= *most)
+        }
         (Ok(answer), Ok(reply)) => answer.reply == *reply,
         (Err(error), Err(reasons)) => reasons.contains(&error.reason().name()),
         _ => false,

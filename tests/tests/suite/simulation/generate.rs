@@ -15,7 +15,9 @@ fn limits_seats(model: &Model) -> bool {
 impl Dice {
     pub fn command(&mut self, model: &Model, ids: &Ids) -> Command {
         loop {
-            if let Some(command) = self.try_command(model, ids) {
+            if let Some(command) = self.try_command(model, ids)
+                && model.follows(&command)
+            {
                 return command;
             }
         }
@@ -48,7 +50,12 @@ impl Dice {
                 partial,
                 ttl: self
                     .pick(&[None, Some(1), Some(48), Some(900)])
-                    .map(TimeDelta::hours),
+                    .map(TimeDelta::hours)
+                    .map(|ttl| {
+                        model
+                            .latest_end_of_hold()
+                            .map_or(ttl, |end| ttl.min(end - model.now))
+                    }),
                 invoice: self.maybe(4, |dice| dice.own_invoice(model)),
             }),
             54..58 => Command::Capture(self.recent(ids.holds.keys())?, self.maybe(2, |_| amount)),
@@ -80,39 +87,29 @@ impl Dice {
     }
 
     fn subscription_command(&mut self, model: &Model) -> Option<Command> {
-        let Some(subscription) = &model.subscription else {
+        if model.subscription.is_none() {
             return Some(Command::Subscribe(self.below(3)));
-        };
+        }
         let each_seat = model.setup.plans.shape == Shape::EachSeat;
-        // The rules leave open what a change does to credits in a trial or before they are paid.
-        let settled = subscription.index >= 0 && model.interval_payment() == Payment::Confirmed;
         let timings = [
             Timing::PeriodEnd,
             Timing::None,
             Timing::Full,
             Timing::Prorated,
         ];
-        let timing = timings[if settled { self.below(6).min(3) } else { 0 }];
-        // Nor do they say which of several vacant seats is filled first, or whose held credits are.
-        let holder = self.pick(&SEATS);
-        let movable = each_seat && model.open_holds(|hold| hold.wallet == holder).is_empty();
-        let vacancy = model.slot_of(VACANT).is_some();
-        // Or when the period ends for a seat that has left a subscription which is then cancelled.
-        let left = |seat| {
-            model.wallets.get(seat).is_some_and(|w| w.cycle.is_some())
-                && model.slot_of(seat).is_none()
-        };
+        let timing = timings[self.below(6).min(3)];
+        let (holder, vacancy) = (self.pick(&SEATS), model.slot_of(VACANT).is_some());
         match self.below(14) {
             0 => self.maybe(2, |dice| Command::Unsubscribe {
-                at_period_end: dice.one_in(2) || SEATS.into_iter().any(left),
+                at_period_end: dice.one_in(2),
             }),
             1..7 => Some(Command::Change(Change {
                 plan: self.below(3),
                 seats: if each_seat { 2 } else { self.up_to(3) },
                 timing,
             })),
-            7..9 => (movable && !vacancy).then_some(Command::Unassign(holder)),
-            _ => movable.then(|| Command::Assign {
+            7..9 => each_seat.then_some(Command::Unassign(holder)),
+            _ => each_seat.then(|| Command::Assign {
                 seat: self.pick(&SEATS),
                 replaces: (!vacancy && !self.one_in(5)).then_some(holder),
             }),

@@ -216,5 +216,5 @@ fn read_change(reply: ChangeSubscriptionResponse) -> (Reply, String) {
         reply.amount_due,
     ]
     .map(|money| cents(money.unwrap_or_default().amount));
-    (Reply::Costs(Some(applied + due - surplus)), String::new())
+    (Reply::Costs(applied + due - surplus), String::new())
 }

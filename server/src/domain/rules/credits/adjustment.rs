@@ -2,7 +2,7 @@
 
 use minicbor::Encode;
 
-use super::{lookup, overage};
+use super::{lookup, repayment, slot};
 use crate::domain::{
     catalog::versions::Catalog,
     rules::command::Command,
@@ -84,7 +84,8 @@ fn adjust_grant(txn: &mut Txn<'_>, id: GrantId, amount: Amount, note: &Note) -> 
     let currency = txn.terms.currency(&wallet.key.currency)?;
     currency.check("amount", amount)?;
     let grant = &wallet.grants[index];
-    if grant.has_ended(txn.now()) {
+    // One that was spent before its seat changed hands was not transferred, but is no longer its wallet's.
+    if grant.has_ended(txn.now()) || slot::holder(txn, &wallet, grant.slot())? != wallet.key {
         return Err(Refusal::new(
             Reason::GrantEnded,
             format!("grant {} has ended and cannot be resized", txn.print(id)),
@@ -124,28 +125,29 @@ fn adjust_grant(txn: &mut Txn<'_>, id: GrantId, amount: Amount, note: &Note) -> 
             &cause,
         );
         if account == Account::Available {
-            overage::repay(txn, &mut wallet, index, more.amount, true)?;
+            repayment::repay(txn, &mut wallet, id, more.amount, |_| true)?;
             wallet.last_level = wallet.balance.available;
         }
     } else {
         shrink(&mut txn.journal, &mut wallet, index, old - amount, &cause);
+        wallet.note_lost(index, old - amount);
     }
     let grant = wallet.grants[index].clone();
     txn.put(wallet);
     Ok(grant)
 }
 
-/// Makes a grant smaller by up to `amount` of its unspent credits, and returns by how much.
+/// Makes a grant smaller by up to `amount` of its unspent credits, and returns them.
 pub fn shrink(
     journal: &mut Journal,
     wallet: &mut Wallet,
     index: usize,
     amount: Amount,
     cause: &Cause,
-) -> Amount {
+) -> Allocation {
     let grant = &mut wallet.grants[index];
     let (taken, account) = (grant.take(amount), grant.account());
-    grant.amount -= taken.amount;
+    grant.amount = (grant.amount - taken.amount).max(grant.remaining + grant.held);
     if grant.phase == Phase::Pending && grant.amount.is_zero() {
         grant.phase = Phase::Voided;
     }
@@ -155,32 +157,49 @@ pub fn shrink(
         vec![taken],
         cause,
     );
-    taken.amount
+    taken
 }
 
 fn void_grant(txn: &mut Txn<'_>, id: GrantId, note: &Note) -> Step<Grant> {
     let (mut wallet, index) = locate(txn, id)?;
-    if wallet.grants[index].has_ended(txn.now()) {
+    let grant = &wallet.grants[index];
+    if grant.has_ended(txn.now()) && grant.repaid.as_ref().is_none_or(Vec::is_empty) {
         txn.mention(&wallet.key);
         return Ok(wallet.grants.swap_remove(index));
     }
-    void(&mut txn.journal, &mut wallet, index, note);
+    undo(txn, &mut wallet, index, note)?;
     let grant = wallet.grants[index].clone();
     txn.put(wallet);
     Ok(grant)
+}
+
+/// Voids a grant unless it has ended, and brings back the overage that it repaid.
+pub fn undo(txn: &mut Txn<'_>, wallet: &mut Wallet, index: usize, note: &Note) -> Step<()> {
+    if !wallet.grants[index].has_ended(txn.now()) {
+        void(&mut txn.journal, wallet, index, note);
+        if wallet.grants[index].source == Source::AutoTopUp {
+            wallet.top_ups.get_or_insert_default().cancelled = Some(txn.now());
+        }
+    }
+    let undone = repayment::bring_back(txn, wallet, index, Amount::TOTAL_LIMIT, EntryType::Void)?;
+    wallet.note_lost(index, undone);
+    Ok(())
 }
 
 pub fn void(journal: &mut Journal, wallet: &mut Wallet, index: usize, note: &Note) {
     let grant = &mut wallet.grants[index];
     let (account, rest) = (grant.account(), grant.take(grant.remaining));
     grant.phase = Phase::Voided;
+    grant.part_from_copies();
+    if let Some(allowance) = &mut grant.allowance {
+        allowance.until = allowance.until.min(journal.now());
+    }
     let cause = Cause {
         note: note.or(&grant.note),
         ..grant.cause()
     };
-    if grant.source == Source::AutoTopUp {
-        wallet.top_ups.get_or_insert_default().cancelled = Some(journal.now());
-    }
+
+    wallet.note_lost(index, rest.amount);
     journal.post_grants(
         wallet,
         (EntryType::Void, account, Account::Outside),

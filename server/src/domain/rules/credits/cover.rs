@@ -26,6 +26,8 @@ pub struct Spend<'a> {
     pub partial: bool,
     /// Grants only, and outside the spending limits.
     pub manual: bool,
+    /// No overage.
+    pub grants_only: bool,
     /// The seat, if it spends from the shared wallet.
     pub spender: Option<&'a SeatId>,
     pub meter: Option<&'a MeterKey>,
@@ -47,13 +49,13 @@ impl Cover {
 
 /// The largest debit that would succeed, or `None` if there is no limit.
 pub fn spendable(txn: &Txn<'_>, wallet: &Wallet) -> Step<Option<Amount>> {
-    if !wallet.active {
+    if !wallet.active || wallet.is_abandoned() {
         return Ok(Some(Amount::ZERO));
     }
     if wallet.is_unlimited() {
         return Ok(None);
     }
-    let room = overage::room(wallet, txn.terms.currency(&wallet.key.currency)?);
+    let room = overage::room(txn, wallet)?;
     let funds = (room.limit.is_some() || room.amount.is_zero())
         .then(|| wallet.granted_for(None) + room.amount);
     Ok(spending::rooms(txn, wallet, None)?
@@ -74,8 +76,9 @@ pub fn cover(txn: &mut Txn<'_>, wallet: &mut Wallet, spend: Spend<'_>) -> Step<C
     }
     let currency = txn.terms.currency(&wallet.key.currency)?;
     let granted = wallet.granted_for(spend.meter);
-    let overage_room =
-        (granted < spend.amount && !spend.manual).then(|| overage::room(wallet, currency));
+    let overage_room = (granted < spend.amount && !spend.manual && !spend.grants_only)
+        .then(|| overage::room(txn, wallet))
+        .transpose()?;
     let funds = granted + overage_room.map_or(Amount::ZERO, |room| room.amount);
     let rooms = if spend.manual {
         Vec::new()
@@ -188,5 +191,11 @@ fn take_in_order(
         amount -= taken.amount;
         Some(taken)
     };
-    usable.into_iter().map_while(take).collect()
+    let taken = Vec::from_iter(usable.into_iter().map_while(take));
+    for part in &taken {
+        if let Ok(index) = wallet.index_of(part.grant) {
+            wallet.note_spent(index, part.amount);
+        }
+    }
+    taken
 }

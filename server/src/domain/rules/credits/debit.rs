@@ -23,6 +23,7 @@ use crate::domain::{
         amount::Amount,
         ids::{DebitId, WalletKey},
         note::Note,
+        refusal::{Reason, Refusal},
     },
 };
 
@@ -84,7 +85,7 @@ fn debit(txn: &mut Txn<'_>, new: &NewDebit) -> Step<Debited> {
         partial: new.allow_partial,
         manual: new.manual,
         spender,
-        meter: None,
+        ..Spend::default()
     };
     let charged: Amount = charge(txn, &mut wallet, spend, &cause)?
         .iter()
@@ -111,7 +112,14 @@ pub fn charge(
     } = cover::cover(txn, wallet, spend)?;
     let mut parts: Vec<_> = grants.iter().copied().map(Part::Grant).collect();
     if !spend.manual {
-        spending::count(txn, wallet, spend.spender, total(&grants) + overage)?;
+        let is_counted = spend.spender.is_some() && spending::counts_seats(txn.terms, wallet)?;
+        spending::count(
+            txn,
+            wallet,
+            spend.spender.filter(|_| is_counted),
+            total(&grants) + overage,
+            txn.now(),
+        )?;
     }
     let kind = if spend.manual {
         EntryType::ManualAdjustment
@@ -124,14 +132,18 @@ pub fn charge(
         grants,
         cause,
     );
-    parts.extend(overage::incur(
-        txn,
-        wallet,
-        Account::Outside,
-        overage,
-        cause,
-    )?);
-    parts.extend(use_unlimited(&mut txn.journal, wallet, unlimited, cause));
+    if overage.is_positive() {
+        let terms = overage::terms(txn.terms, wallet)?;
+        parts.extend(overage::incur(
+            txn,
+            wallet,
+            Account::Outside,
+            overage,
+            terms,
+            cause,
+        )?);
+    }
+    parts.extend(use_unlimited(&mut txn.journal, wallet, unlimited, cause)?);
     Ok(parts)
 }
 
@@ -140,7 +152,17 @@ pub fn use_unlimited(
     wallet: &mut Wallet,
     amount: Amount,
     cause: &Cause,
-) -> Option<Part> {
+) -> Result<Option<Part>, Refusal> {
+    if amount.is_positive()
+        && wallet.period.used + amount + wallet.balance.total() + wallet.balance.pending
+            >= Amount::TOTAL_LIMIT
+    {
+        let message = format!(
+            "amount would take the period's use of the {} to 10^18",
+            wallet.key
+        );
+        return Err(Refusal::new(Reason::LimitExceeded, message));
+    }
     journal.post(
         wallet,
         (
@@ -152,5 +174,5 @@ pub fn use_unlimited(
         Vec::new(),
         cause,
     );
-    amount.is_positive().then_some(Part::Unlimited(amount))
+    Ok(amount.is_positive().then_some(Part::Unlimited(amount)))
 }

@@ -1,20 +1,35 @@
 //! Which grants stay in their wallet, and which get a record of their own.
 
-use super::rollover;
 use crate::domain::state::{grant::Grant, txn::Txn, wallet::Wallet};
 
 /// Writes a grant's own record when its state changes, and moves ended grants out of the wallet.
 pub fn file_grants(txn: &mut Txn<'_>, wallet: &mut Wallet, before: Option<&Wallet>) {
-    let (now, on_ledger) = (txn.now(), !wallet.key.is_vacant());
+    let (now, on_ledger, has_holds) = (txn.now(), !wallet.key.is_vacant(), wallet.may_have_holds());
+    // An empty copy only stands ready for what may come back.
+    let is_shown = |grant: &&Grant| {
+        let is_copy = grant
+            .tie
+            .as_ref()
+            .is_some_and(|tie| tie.copies_end.is_some());
+        !is_copy
+            || grant.amount.is_positive()
+            || grant
+                .repaid
+                .as_ref()
+                .is_some_and(|repaid| !repaid.is_empty())
+    };
     wallet.grants.retain(|grant| {
-        let live = grant.is_live(now);
+        let live = grant.is_live(now, has_holds);
         let filed = before
             .and_then(|before| before.grants.get(before.index_of(grant.id).ok()?))
+            .filter(is_shown)
             .map(Grant::state);
-        if on_ledger && (!live || filed != Some(grant.state())) {
+        if on_ledger
+            && (filed.is_some() || is_shown(&grant))
+            && (!live || filed != Some(grant.state()))
+        {
             txn.put(grant.clone());
         }
         live
     });
-    rollover::forget_old_rollovers(wallet);
 }

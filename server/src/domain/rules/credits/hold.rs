@@ -1,20 +1,21 @@
 //! Holds: credits reserved until they are captured, released or time out.
 
+use std::cmp::Reverse;
+
 use chrono::TimeDelta;
 use minicbor::{Decode, Encode};
 
 use super::{
-    adjustment,
+    capture,
     cover::{self, Cover, Spend},
-    debit, invoice, lookup, overage, owed, rollover, spending, transfer,
+    invoice, lookup, overage, release, spending, transfer,
 };
 use crate::domain::{
     catalog::versions::Catalog,
     rules::command::Command,
     state::{
-        grant::Phase,
-        hold::{Hold, HoldState},
-        ledger::{Account, Allocation, Cause, EntryType, total},
+        hold::{Hold, HoldState, Made},
+        ledger::{Account, Allocation, Cause, EntryType},
         receipt::Kind,
         record::Key,
         stop::Step,
@@ -173,7 +174,9 @@ fn create_hold(txn: &mut Txn<'_>, new: &NewHold) -> Step<Option<Hold>> {
     let Cover {
         grants, overage, ..
     } = cover;
+    let made = made(txn, &wallet, &grants, overage)?;
     let hold = Hold {
+        made: Some(Box::new(made)),
         id: txn.journal.head.next_id(),
         wallet: wallet.key.clone(),
         state: HoldState::Open,
@@ -213,6 +216,21 @@ fn create_hold(txn: &mut Txn<'_>, new: &NewHold) -> Step<Option<Hold>> {
     txn.put(wallet);
     txn.put(hold.clone());
     Ok(Some(hold))
+}
+
+fn made(txn: &Txn<'_>, wallet: &Wallet, grants: &[Allocation], overage: Amount) -> Step<Made> {
+    let current = grants.iter().filter_map(|part| {
+        let until = wallet.grants[wallet.index_of(part.grant).ok()?].current_until();
+        (until > txn.now()).then_some((part.grant, until))
+    });
+
+    Ok(Made {
+        place: txn.journal.next_debit(),
+        current: current.collect(),
+        overage: Some(overage::terms(txn.terms, wallet)?).filter(|_| overage.is_positive()),
+
+        slot: wallet.leading_slot(),
+    })
 }
 
 /// Adds a hold to its grants' and its seat's counts, or takes it off them.
@@ -307,6 +325,7 @@ fn end_hold(
     note: &Note,
 ) -> Step<Hold> {
     wallet.holds.retain(|&(id, _)| id != hold.id);
+    wallet.left_holds.retain(|left| left.id != hold.id);
     count_hold(txn, wallet, &hold, false)?;
     let (mut left, mut returned) = (captured, hold.grants.clone());
     let mut spent = Vec::new();
@@ -317,79 +336,37 @@ fn end_hold(
     spent.retain(|part| part.amount.is_positive());
     returned.retain(|part| part.amount.is_positive());
     returned.reverse();
-    let overage = left.min(hold.overage);
-    let unlimited = (left - overage).min(hold.amount - hold.reserved());
 
     hold.debit = captured.is_positive().then(|| txn.journal.next_debit());
-    let cause = Cause {
+    let mut cause = Cause {
         note: note.or(&hold.note),
         debit: hold.debit,
         ..hold.cause()
     };
-    spending::count(txn, wallet, hold.spender.as_ref(), total(&spent) + overage)?;
-    txn.journal.post_grants(
-        wallet,
-        (EntryType::Capture, Account::Reserved, Account::Used),
-        spent,
-        &cause,
-    );
-    overage::incur(txn, wallet, Account::OverageReserved, overage, &cause)?;
-    debit::use_unlimited(&mut txn.journal, wallet, unlimited, &cause);
-    if captured > hold.amount {
-        debit::charge(
-            txn,
-            wallet,
-            Spend {
-                amount: captured - hold.amount,
-                spender: hold.spender.as_ref(),
-                ..Spend::default()
-            },
-            &cause,
-        )?;
+    if captured.is_positive() {
+        capture::capture(txn, wallet, &hold, (captured, spent), &cause)?;
     }
-
-    let cause = Cause {
-        debit: None,
-        ..cause
-    };
-    txn.journal.post(
-        wallet,
-        (
-            EntryType::Release,
-            Account::OverageReserved,
-            Account::Outside,
-        ),
-        hold.overage - overage,
-        Vec::new(),
-        &cause,
+    cause.debit = None;
+    let route = (
+        EntryType::Release,
+        Account::OverageReserved,
+        Account::Outside,
     );
-    txn.journal.post_grants(
-        wallet,
-        (EntryType::Release, Account::Reserved, Account::Available),
-        returned.clone(),
-        &cause,
-    );
+    txn.journal
+        .post(wallet, route, hold.overage.less(left), Vec::new(), &cause);
+    let route = (EntryType::Release, Account::Reserved, Account::Available);
+    txn.journal
+        .post_grants(wallet, route, returned.clone(), &cause);
+    // A decrease would have taken the newest first.
+    returned.sort_by_key(|part| Reverse(part.grant));
     for part in returned {
-        return_held(txn, wallet, part)?;
+        let index = lookup::recall(txn, wallet, part.grant)?;
+        wallet.grants[index].give(part);
+        transfer::follow_slot(txn, wallet, index, |txn, wallet, index| {
+            release::undergo(txn, wallet, index, part, &hold)
+        })?;
     }
-    owed::limit_owed(wallet);
     (hold.state, hold.captured) = (state, captured);
     txn.put(hold.clone());
     Ok(hold)
-}
-
-/// Gives released credits back to their grant, where they undergo what they missed.
-fn return_held(txn: &mut Txn<'_>, wallet: &mut Wallet, part: Allocation) -> Step<()> {
-    let index = lookup::recall(txn, wallet, part.grant)?;
-    wallet.grants[index].give(part);
-    owed::collect_owed(txn, wallet, index, part.amount);
-    match wallet.grants[index].phase {
-        Phase::Pending | Phase::Live => Ok(()),
-        Phase::Voided => {
-            adjustment::void(&mut txn.journal, wallet, index, &Note::default());
-            Ok(())
-        }
-        Phase::Expired => rollover::end_released(txn, wallet, index),
-        Phase::Transferred => transfer::follow_seat(txn, wallet, index),
-    }
 }

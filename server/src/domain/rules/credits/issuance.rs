@@ -2,7 +2,7 @@
 
 use minicbor::Encode;
 
-use super::{invoice, lookup, overage};
+use super::{invoice, lookup, repayment};
 use crate::domain::{
     catalog::{
         policy::Expiry,
@@ -23,7 +23,7 @@ use crate::domain::{
     },
     values::{
         amount::Amount,
-        ids::{InvoiceId, MeterKey, WalletKey},
+        ids::{GrantId, InvoiceId, MeterKey, WalletKey},
         money::Money,
         note::Note,
         refusal::{Reason, Refusal, ensure},
@@ -91,19 +91,19 @@ impl Command for NewGrant {
     }
 }
 
-/// A grant with the defaults, for the caller to complete and [`issue`].
-pub fn draft(txn: &mut Txn<'_>, wallet: &Wallet, source: Source, amount: Amount) -> Grant {
+/// An empty grant with the defaults, and no id yet.
+pub fn blank(wallet: &Wallet, source: Source, now: Time) -> Grant {
     Grant {
-        id: txn.journal.head.next_id(),
+        id: GrantId::default(),
         wallet: wallet.key.clone(),
         phase: Phase::Pending,
         source,
         priority: source.default_priority(),
-        amount,
-        remaining: amount,
+        amount: Amount::ZERO,
+        remaining: Amount::ZERO,
         held: Amount::ZERO,
-        start: txn.now(),
-        created: txn.now(),
+        start: now,
+        created: now,
         awaits_payment: false,
         meters: Vec::new(),
         note: Note::default(),
@@ -113,6 +113,19 @@ pub fn draft(txn: &mut Txn<'_>, wallet: &Wallet, source: Source, amount: Amount)
         invoice: None,
         lifetime: None,
         allowance: None,
+        tie: None,
+        arrival: None,
+        repaid: (source == Source::AutoTopUp).then(Vec::new),
+    }
+}
+
+/// A grant with the defaults, for the caller to complete and [`issue`].
+pub fn draft(txn: &mut Txn<'_>, wallet: &Wallet, source: Source, amount: Amount) -> Grant {
+    Grant {
+        id: txn.journal.head.next_id(),
+        amount,
+        remaining: amount,
+        ..blank(wallet, source, txn.now())
     }
 }
 
@@ -133,9 +146,7 @@ pub fn issue(
     is_top_up: bool,
 ) -> Step<usize> {
     wallet.check_capacity(grant.amount)?;
-    if let Some(invoice) = &grant.invoice {
-        invoice::link_wallet(txn, invoice, &wallet.key, grant.awaits_payment)?;
-    }
+    invoice::link_grant(txn, &grant, grant.awaits_payment)?;
     if !grant.awaits_payment {
         grant.start_clock(txn.now());
     }
@@ -246,7 +257,7 @@ pub fn grant_into(txn: &mut Txn<'_>, wallet: &mut Wallet, new: &NewGrant) -> Ste
         grant.set_cost(Some(cost));
     }
     let index = issue(txn, wallet, grant, false)?;
-    overage::repay_from_arrivals(txn, wallet)?;
+    repayment::repay_from_arrivals(txn, wallet)?;
     Ok(wallet.grants[index].clone())
 }
 

@@ -1,19 +1,17 @@
 //! Finding the records that a command names.
 
+use super::{legacy, period};
 use crate::domain::{
     state::{
-        ledger::Balance,
         record::Key,
         roster::Roster,
-        spending::Spent,
         stop::Step,
         subscription::Subscription,
         txn::Txn,
         wallet::{Period, Wallet},
     },
     values::{
-        amount::Amount,
-        ids::{CurrencyKey, GrantId, SeatId, Sequence, SubscriptionId, WalletKey},
+        ids::{CurrencyKey, GrantId, SeatId, SubscriptionId, WalletKey},
         refusal::{Reason, Refusal},
     },
 };
@@ -35,11 +33,16 @@ pub fn require_wallets<'k>(
 }
 
 pub fn find_wallet(txn: &Txn<'_>, key: &WalletKey) -> Step<Option<Wallet>> {
-    let mut wallet = txn.get::<Wallet>(key.clone())?;
-    if let Some(wallet) = wallet.as_mut().filter(|wallet| wallet.is_stale(txn.now())) {
-        wallet.follow_feeds(txn.now(), txn.journal.head.sequence);
+    let mut found = txn.get::<Wallet>(key.clone())?;
+    if let Some(wallet) = &mut found {
+        if !wallet.is_upgraded {
+            legacy::upgrade(wallet, txn.terms.currency(&key.currency)?);
+        }
+        if wallet.is_stale(txn.now()) {
+            period::follow_feeds(wallet, txn.now(), txn.journal.head.sequence);
+        }
     }
-    Ok(wallet)
+    Ok(found)
 }
 
 pub fn wallet(txn: &Txn<'_>, key: &WalletKey) -> Step<Wallet> {
@@ -47,26 +50,23 @@ pub fn wallet(txn: &Txn<'_>, key: &WalletKey) -> Step<Wallet> {
     Ok(find_wallet(txn, key)?.ok_or_else(|| no_wallet(key))?)
 }
 
+fn new_wallet(txn: &Txn<'_>, key: &WalletKey) -> Wallet {
+    Wallet::new(
+        key.clone(),
+        Period::month(txn.now(), txn.journal.head.sequence),
+    )
+}
+
 pub fn wallet_or_new(txn: &Txn<'_>, key: &WalletKey) -> Step<Wallet> {
+    Ok(find_wallet(txn, key)?.unwrap_or_else(|| new_wallet(txn, key)))
+}
+
+/// A wallet that a subscription makes if there is none.
+pub fn planned_wallet(txn: &Txn<'_>, key: &WalletKey) -> Step<Wallet> {
     Ok(find_wallet(txn, key)?.unwrap_or_else(|| Wallet {
-        key: key.clone(),
-        active: true,
-        balance: Balance::default(),
-        grants: Vec::new(),
-        period: Period::month(txn.now(), txn.journal.head.sequence),
-        spent: Spent::default(),
-        counters: Vec::new(),
-        holds: Vec::new(),
-        lots: Vec::new(),
-        feeds: Vec::new(),
-        rolled: Vec::new(),
-        last_level: Amount::ZERO,
-        had_initial_amount: false,
-        top_ups: None,
-        policy: None,
-        last_entry: Sequence::default(),
-        arrivals: Vec::new(),
-        departed: false,
+        is_planned: key.seat.is_some(),
+        was_fed: key.seat.is_some(),
+        ..new_wallet(txn, key)
     }))
 }
 
@@ -81,7 +81,7 @@ pub fn spending_keys(currency: &CurrencyKey, seat: Option<&SeatId>, keys: &mut V
     }));
 }
 
-/// The wallet that a seat spends from: its own if it has one, else the shared one.
+/// The wallet that a seat spends from: its own if it has one in use, else the shared one.
 pub fn spending_wallet(
     txn: &Txn<'_>,
     currency: &CurrencyKey,
@@ -95,6 +95,7 @@ pub fn spending_wallet(
                 seat: seat.cloned(),
             },
         )?
+        && !own.is_abandoned()
     {
         return Ok(Some(own));
     }

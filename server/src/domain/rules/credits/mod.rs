@@ -6,9 +6,15 @@ mod adjustment_tests;
 pub mod alert;
 #[cfg(test)]
 mod alert_tests;
+pub mod capture;
+#[cfg(test)]
+mod capture_tests;
 pub mod cover;
 #[cfg(test)]
 mod cover_tests;
+pub mod crowding;
+#[cfg(test)]
+mod crowding_tests;
 pub mod debit;
 #[cfg(test)]
 mod debit_tests;
@@ -24,27 +30,40 @@ mod invoice_tests;
 pub mod issuance;
 #[cfg(test)]
 mod issuance_tests;
+pub mod late_rollover;
+#[cfg(test)]
+mod late_rollover_tests;
+pub mod legacy;
 pub mod lookup;
 #[cfg(test)]
 mod lookup_tests;
 pub mod overage;
 #[cfg(test)]
 mod overage_tests;
-pub mod owed;
-#[cfg(test)]
-mod owed_tests;
 pub mod payment;
 #[cfg(test)]
 mod payment_tests;
+pub mod period;
+#[cfg(test)]
+mod period_tests;
 pub mod refund;
 #[cfg(test)]
 mod refund_tests;
+pub mod release;
+#[cfg(test)]
+mod release_tests;
+pub mod repayment;
+#[cfg(test)]
+mod repayment_tests;
 pub mod rollover;
 #[cfg(test)]
 mod rollover_tests;
 pub mod settlement;
 #[cfg(test)]
 mod settlement_tests;
+pub mod slot;
+#[cfg(test)]
+mod slot_tests;
 pub mod spending;
 #[cfg(test)]
 mod spending_tests;

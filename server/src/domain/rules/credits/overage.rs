@@ -1,19 +1,23 @@
-//! Overage: use beyond the grants, and its repayment.
+//! Overage: use beyond the grants, kept in lots that carry their terms.
 
-use super::lookup;
+use super::slot;
 use crate::domain::{
-    catalog::{currency::Currency, policy::OverageLimit},
+    catalog::{policy::OverageLimit, versions::Terms},
     state::{
         debit::Part,
         ledger::{Account, Cause, EntryType},
-        lot::{Fate, Lot, LotPosition, OpenLot},
+        lot::{Fate, Fates, Lot, LotPosition, OpenLot, OverageTerms, total_of},
         record::Key,
-        source::Source,
+        slot::SlotId,
         stop::Step,
         txn::Txn,
         wallet::Wallet,
     },
-    values::{amount::Amount, ids::LotId},
+    values::{
+        amount::{Amount, Precision},
+        ids::LotId,
+        money::Money,
+    },
 };
 
 #[derive(Clone, Copy)]
@@ -23,15 +27,16 @@ pub struct OverageRoom {
     pub limit: Option<Amount>,
 }
 
-pub fn room(wallet: &Wallet, currency: &Currency) -> OverageRoom {
+pub fn room(txn: &Txn<'_>, wallet: &Wallet) -> Step<OverageRoom> {
+    let currency = txn.terms.currency(&wallet.key.currency)?;
     let Some(policy) = wallet
         .overage_policy(currency)
         .filter(|policy| policy.enabled)
     else {
-        return OverageRoom {
+        return Ok(OverageRoom {
             amount: Amount::ZERO,
             limit: None,
-        };
+        });
     };
     let limit = policy.limit.map(|limit| match limit {
         OverageLimit::Amount(amount) => amount,
@@ -40,19 +45,32 @@ pub fn room(wallet: &Wallet, currency: &Currency) -> OverageRoom {
             .percent(percent)
             .floor(currency.precision),
     });
-    // Neither the overage nor its price may reach the limit on totals.
-    let price = policy
-        .unit_price
-        .map_or(Amount::ONE, |price| price.amount.max(Amount::ONE));
-    let ceiling = (Amount::TOTAL_LIMIT - Amount::ONE)
-        .scale(Amount::ONE, price)
-        .floor(currency.precision);
-    OverageRoom {
+    let ceiling = ceiling(policy.unit_price, currency.precision);
+    let open = slot::open(txn, wallet)?;
+    Ok(OverageRoom {
         amount: limit
             .map_or(ceiling, |limit| limit.min(ceiling))
-            .less(wallet.balance.overage + wallet.balance.overage_reserved),
+            .less(open.overage + open.overage_reserved),
         limit,
-    }
+    })
+}
+
+/// Neither overage nor its price may reach the limit on totals.
+pub fn ceiling(price: Option<Money>, precision: Precision) -> Amount {
+    let price = price.map_or(Amount::ONE, |price| price.amount.max(Amount::ONE));
+    (Amount::TOTAL_LIMIT - Amount::ONE)
+        .scale(Amount::ONE, price)
+        .floor(precision)
+}
+
+/// The terms of overage that is used or held now.
+pub fn terms(terms: Terms<'_>, wallet: &Wallet) -> Step<OverageTerms> {
+    let policy = wallet.overage_policy(terms.currency(&wallet.key.currency)?);
+    Ok(OverageTerms::under(
+        policy,
+        wallet.period.subscription_end(),
+        wallet.leading_slot(),
+    ))
 }
 
 pub fn incur(
@@ -60,27 +78,21 @@ pub fn incur(
     wallet: &mut Wallet,
     from: Account,
     amount: Amount,
+    terms: OverageTerms,
     cause: &Cause,
 ) -> Step<Option<Part>> {
     if amount.is_zero() {
         return Ok(None);
     }
-    let price = wallet
-        .overage_policy(txn.terms.currency(&wallet.key.currency)?)
-        .and_then(|policy| policy.unit_price);
-    let period = wallet.period.since;
+    let (period, is_left) = (
+        wallet.period.since,
+        slot::note_open(txn, wallet, terms.slot)?,
+    );
     let mut lot = wallet
         .lots
-        .pop_if(|lot| lot.period == period && lot.price == price && lot.behavior.is_none())
-        .unwrap_or_else(|| OpenLot {
-            id: txn.journal.head.next_id(),
-            period,
-            size: Amount::ZERO,
-            outstanding: Amount::ZERO,
-            repay: false,
-            price,
-            behavior: None,
-        });
+        .pop_if(|lot| lot.period == period && lot.terms == terms && !lot.repay)
+        .unwrap_or_else(|| OpenLot::new(txn.journal.head.next_id(), period, terms));
+    lot.is_left = is_left;
     let position = LotPosition {
         lot: lot.id,
         offset: lot.size,
@@ -101,20 +113,21 @@ pub fn incur(
     Ok(Some(Part::Overage(position, amount)))
 }
 
-fn mark_lot(
+/// Changes a lot's record, which is made when something first becomes of it.
+fn edit_lot(
     txn: &mut Txn<'_>,
     id: LotId,
-    (from, to): (Amount, Amount),
-    budget: Amount,
-    fate: Fate,
-) -> Step<Vec<(Fate, Amount)>> {
-    let mut found = Vec::new();
+    slot: Option<SlotId>,
+    change: impl FnOnce(&mut Lot),
+) -> Step<()> {
     txn.edit(
         id,
         || Lot::new(id),
-        |lot| found = lot.mark(from, to, budget, fate),
-    )?;
-    Ok(found)
+        |lot| {
+            lot.slot = lot.slot.or(slot);
+            change(lot);
+        },
+    )
 }
 
 /// Gives `fate` to up to `budget` of the chosen lots' overage, oldest first, and returns how much.
@@ -136,7 +149,9 @@ pub fn close_lots(
     for lot in wallet.lots.iter_mut().filter(|lot| chosen(lot)) {
         let amount = lot.outstanding.min(budget - closed);
         if amount.is_positive() {
-            mark_lot(txn, lot.id, (Amount::ZERO, lot.size), amount, fate)?;
+            edit_lot(txn, lot.id, lot.terms.slot, |record| {
+                record.mark(Amount::ZERO, lot.size, amount, (Fate::Outstanding, fate));
+            })?;
             lot.outstanding -= amount;
             closed += amount;
         }
@@ -145,66 +160,25 @@ pub fn close_lots(
     Ok(closed)
 }
 
-/// Cancels what is outstanding of one debit's overage, and returns all of it by its fate.
+/// Cancels what is outstanding of one debit's overage. Returns all of it by its fate, and its slot.
 pub fn cancel(
     txn: &mut Txn<'_>,
     wallet: &mut Wallet,
     at: LotPosition,
     amount: Amount,
-) -> Step<Vec<(Fate, Amount)>> {
-    let found = mark_lot(
-        txn,
-        at.lot,
-        (at.offset, at.offset + amount),
-        amount,
-        Fate::Refunded,
-    )?;
-    if let Some(lot) = wallet.lots.iter_mut().find(|lot| lot.id == at.lot) {
-        lot.outstanding -= found
-            .iter()
-            .filter(|(fate, _)| *fate == Fate::Outstanding)
-            .map(|&(_, amount)| amount)
-            .sum();
+) -> Step<(Fates, Option<SlotId>)> {
+    let open = wallet.lots.iter_mut().find(|lot| lot.id == at.lot);
+    let (mut found, mut slot) = (Vec::new(), open.as_ref().and_then(|lot| lot.terms.slot));
+    edit_lot(txn, at.lot, slot, |lot| {
+        let mut refund =
+            |old| lot.mark(at.offset, at.offset + amount, amount, (old, Fate::Refunded));
+        found = refund(Fate::Outstanding);
+        refund(Fate::Repaid);
+        slot = lot.slot;
+    })?;
+    if let Some(lot) = open {
+        lot.outstanding -= total_of(&found, Fate::Outstanding);
     }
     wallet.lots.retain(|lot| lot.outstanding.is_positive());
-    Ok(found)
-}
-
-/// Pays off overage from up to `budget` of one grant: all of it, or only carried deficits.
-pub fn repay(
-    txn: &mut Txn<'_>,
-    wallet: &mut Wallet,
-    index: usize,
-    budget: Amount,
-    all: bool,
-) -> Step<()> {
-    let grant = &wallet.grants[index];
-    // Overage does not know which meter made it, so a grant for some meters cannot pay it.
-    if wallet.lots.is_empty() || !grant.meters.is_empty() {
-        return Ok(());
-    }
-    let (budget, cause) = (budget.min(grant.remaining), grant.cause());
-    let repaid = close_lots(txn, wallet, |lot| all || lot.repay, budget, Fate::Repaid)?;
-    let taken = wallet.grants[index].take(repaid);
-    txn.journal.post_grants(
-        wallet,
-        (EntryType::OverageRepaid, Account::Available, Account::Used),
-        vec![taken],
-        &cause,
-    );
-    Ok(())
-}
-
-pub fn repay_from_arrivals(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
-    for id in std::mem::take(&mut wallet.arrivals) {
-        let always = wallet
-            .overage_policy(txn.terms.currency(&wallet.key.currency)?)
-            .is_some_and(|policy| policy.repay_on_grant);
-        let index = lookup::recall(txn, wallet, id)?;
-        let grant = &wallet.grants[index];
-        let (budget, all) = (grant.remaining, always || grant.source == Source::AutoTopUp);
-        repay(txn, wallet, index, budget, all)?;
-        wallet.last_level = wallet.balance.available;
-    }
-    Ok(())
+    Ok((found, slot))
 }

@@ -2,15 +2,16 @@
 
 use minicbor::Encode;
 
-use super::{adjustment, hold, invoice, issuance, lookup};
+use super::{adjustment, hold, invoice, issuance, lookup, slot};
 use crate::domain::{
     catalog::versions::Catalog,
     rules::command::Command,
     state::{
-        grant::Phase,
+        grant::{Grant, Phase},
         hold::HoldState,
-        invoice::{Invoice, Payment},
+        invoice::Invoice,
         journal::Journal,
+        payment::Payment,
         receipt::Kind,
         record::Key,
         source::Source,
@@ -19,10 +20,9 @@ use crate::domain::{
         wallet::Wallet,
     },
     values::{
-        ids::InvoiceId,
+        ids::{GrantId, InvoiceId},
         note::Note,
         refusal::{Reason, Refusal},
-        time::Time,
     },
 };
 
@@ -48,7 +48,7 @@ impl Command for ResolvePayment {
 }
 
 /// Confirms or cancels a payment.
-fn resolve_payment(txn: &mut Txn<'_>, id: &InvoiceId, outcome: Payment) -> Step<()> {
+pub fn resolve_payment(txn: &mut Txn<'_>, id: &InvoiceId, outcome: Payment) -> Step<()> {
     let invoice: Invoice = txn
         .get(id.clone())?
         .ok_or_else(|| Refusal::not_found(Reason::InvoiceNotFound, "invoice", id))?;
@@ -72,18 +72,70 @@ fn resolve_payment(txn: &mut Txn<'_>, id: &InvoiceId, outcome: Payment) -> Step<
             _ => {}
         }
     }
+    let mut invoice = txn.get(id.clone())?.unwrap_or(invoice);
+    let (shelved, account) = (
+        std::mem::take(&mut invoice.shelved),
+        invoice.account_id().cloned(),
+    );
+    (invoice.payment, invoice.resolved) = (outcome, Some(txn.now()));
+    txn.put(invoice.clone());
+    if outcome == Payment::Confirmed {
+        shelved
+            .into_iter()
+            .try_for_each(|grant| give_shelved(txn, grant))?;
+    } else {
+        invoice
+            .advanced
+            .iter()
+            .try_for_each(|&grant| undo_advance(txn, grant))?;
+    }
     for key in &invoice.wallets {
         let mut wallet = lookup::wallet(txn, key)?;
         match outcome {
             Payment::Confirmed => confirm_grants(&mut txn.journal, &mut wallet, id),
-            _ => cancel_grants(&mut txn.journal, &mut wallet, id),
+            _ => cancel_grants(txn, &mut wallet, id)?,
         }
         txn.put(wallet);
     }
-    txn.put(Invoice {
-        payment: outcome,
-        ..invoice
-    });
+    account.iter().try_for_each(|account| {
+        invoice::edit_account(txn, account, |account| {
+            if account.invoice == *id {
+                account.resolve(outcome);
+            }
+        })
+    })
+}
+
+fn give_shelved(txn: &mut Txn<'_>, mut grant: Grant) -> Step<()> {
+    let slot = grant.slot();
+    let key = slot::holder(txn, &lookup::wallet(txn, &grant.wallet)?, slot)?;
+    let mut wallet = lookup::planned_wallet(txn, &key)?;
+    (grant.id, grant.wallet, grant.awaits_payment) = (txn.journal.head.next_id(), key, false);
+    grant.tie_to(slot);
+    issuance::issue(txn, &mut wallet, grant, false)?;
+    txn.put(wallet);
+    Ok(())
+}
+
+/// Undoes a top-up that was granted ahead of its payment. If it is spent, its wallet no longer has it.
+fn undo_advance(txn: &mut Txn<'_>, id: GrantId) -> Step<()> {
+    let Some(grant) = txn.get::<Grant>(id)? else {
+        return Ok(());
+    };
+    let mut wallet = lookup::wallet(txn, &grant.wallet)?;
+    let index = lookup::recall(txn, &mut wallet, id)?;
+    let grant = &mut wallet.grants[index];
+    if grant.phase == Phase::Transferred {
+        // Its held credits follow the slot if they are released.
+        grant.phase = Phase::Voided;
+    }
+    adjustment::undo(txn, &mut wallet, index, &Note::default())?;
+    let holder = slot::holder(txn, &wallet, wallet.grants[index].slot())?;
+    slot::visit(txn, &mut wallet, &holder, |txn, holder| {
+        holder.top_ups.get_or_insert_default().cancelled = Some(txn.now());
+        Ok(())
+    })?;
+    txn.put(wallet);
     Ok(())
 }
 
@@ -100,18 +152,14 @@ fn confirm_grants(journal: &mut Journal, wallet: &mut Wallet, invoice: &InvoiceI
 }
 
 /// Voids what waited for the payment, and the rest of a top-up that was granted ahead of it.
-fn cancel_grants(journal: &mut Journal, wallet: &mut Wallet, invoice: &InvoiceId) {
-    let now = journal.now();
-    for index in wallet
-        .grants_where(|grant| grant.invoice.as_ref() == Some(invoice) && !grant.has_ended(now))
-    {
-        let grant = &wallet.grants[index];
-        if grant.phase == Phase::Pending && grant.awaits_payment {
-            forget_unpaid(wallet, index, now);
-        } else if grant.source != Source::AutoTopUp {
-            continue;
-        }
-        adjustment::void(journal, wallet, index, &Note::default());
+fn cancel_grants(txn: &mut Txn<'_>, wallet: &mut Wallet, invoice: &InvoiceId) -> Step<()> {
+    let now = txn.now();
+    for index in wallet.grants_where(|grant| {
+        grant.invoice.as_ref() == Some(invoice)
+            && !grant.has_ended(now)
+            && (grant.awaits_payment || grant.source == Source::AutoTopUp)
+    }) {
+        adjustment::undo(txn, wallet, index, &Note::default())?;
     }
     if let Some(top_ups) = wallet
         .top_ups
@@ -120,11 +168,5 @@ fn cancel_grants(journal: &mut Journal, wallet: &mut Wallet, invoice: &InvoiceId
     {
         top_ups.cancelled = Some(now);
     }
-}
-
-/// Notes that an allowance will not be paid for, so its billing interval gives nothing more.
-fn forget_unpaid(wallet: &mut Wallet, index: usize, now: Time) {
-    if let Some(feed) = wallet.feed_of(index, now) {
-        (feed.quota, feed.rate, feed.entitled, feed.debt) = Default::default();
-    }
+    Ok(())
 }

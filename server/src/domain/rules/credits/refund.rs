@@ -2,17 +2,17 @@
 
 use minicbor::{Decode, Encode};
 
-use super::{issuance, lookup, overage, spending, transfer};
+use super::{issuance, lookup, overage, slot, spending, transfer};
 use crate::domain::{
     rules::command::Command,
     state::{
         debit::{Debit, Part},
         event::RecordedEvent,
-        grant::Phase,
         ledger::{Account, Allocation, Cause, EntryType, total},
-        lot::Fate,
+        lot::{Fate, Lot, total_of},
         receipt::Kind,
         record::Key,
+        slot::SlotId,
         source::Source,
         spending::Counted,
         stop::Step,
@@ -21,7 +21,7 @@ use crate::domain::{
     },
     values::{
         amount::Amount,
-        ids::{CurrencyKey, DebitId, EventId, Sequence},
+        ids::{CurrencyKey, DebitId, EventId, MeterKey, Sequence},
         note::Note,
         refusal::{Reason, Refusal},
     },
@@ -182,7 +182,7 @@ fn refund_event(
     Ok(results)
 }
 
-fn refund_debit(
+pub fn refund_debit(
     txn: &mut Txn<'_>,
     debit: Debit,
     amount: Amount,
@@ -195,8 +195,126 @@ fn refund_debit(
     Ok(result)
 }
 
+/// What a refund gives back, by where it comes from.
+#[derive(Default)]
+struct Returns {
+    /// Used credits, to their grants or as new ones.
+    used: Vec<Allocation>,
+    /// Those of them whose grant has ended.
+    lapsing: Vec<Allocation>,
+    /// New grants for overage that was billed.
+    billed: Vec<Allocation>,
+    outstanding: Amount,
+    forgiven: Amount,
+    unlimited: Amount,
+    slot: Option<SlotId>,
+}
+
+impl Returns {
+    fn add_grant(
+        &mut self,
+        txn: &mut Txn<'_>,
+        wallet: &mut Wallet,
+        part: Allocation,
+        reissue: bool,
+        cause: &Cause,
+    ) -> Step<()> {
+        let index = lookup::recall(txn, wallet, part.grant)?;
+        let (slot, meters) = (
+            wallet.grants[index].slot(),
+            wallet.grants[index].meters.clone(),
+        );
+        self.slot = self.slot.or(slot);
+        if transfer::takes_refunds(txn, wallet, index)? {
+            wallet.grants[index].give(part);
+            self.used.push(part);
+        } else if reissue {
+            self.used
+                .push(grant_again(txn, wallet, part, meters, slot, cause)?);
+        } else {
+            self.used.push(part);
+            self.lapsing.push(part);
+        }
+        Ok(())
+    }
+}
+
+/// Takes the parts of a debit back into the wallet's grants and lots. The caller posts them.
+fn take_back(
+    txn: &mut Txn<'_>,
+    wallet: &mut Wallet,
+    parts: Vec<Part>,
+    reissue: bool,
+    cause: &Cause,
+) -> Step<Returns> {
+    txn.require(parts.iter().filter_map(|part| {
+        match part {
+            Part::Grant(part) => wallet
+                .index_of(part.grant)
+                .is_err()
+                .then_some(Key::Grant(part.grant)),
+            Part::Overage(at, _) => Some(Key::Lot(at.lot)),
+            Part::Unlimited(_) => None,
+        }
+    }))?;
+    let (mut returns, mut overage, mut repaid) = (Returns::default(), Vec::new(), Vec::new());
+    for part in parts {
+        match part {
+            Part::Unlimited(amount) => returns.unlimited += amount,
+            Part::Grant(part) => returns.add_grant(txn, wallet, part, reissue, cause)?,
+            Part::Overage(at, amount) => {
+                let (found, slot) = overage::cancel(txn, wallet, at, amount)?;
+                repaid.extend(
+                    total_of(&found, Fate::Repaid)
+                        .is_positive()
+                        .then_some(at.lot),
+                );
+                overage.extend(found);
+                returns.slot = returns.slot.or(slot);
+            }
+        }
+    }
+    for (fate, grants) in [
+        (Fate::Repaid, &mut returns.used),
+        (Fate::Billed, &mut returns.billed),
+    ] {
+        let credits = Allocation {
+            amount: total_of(&overage, fate),
+            ..Allocation::default()
+        };
+        if credits.amount.is_positive() {
+            grants.push(grant_again(
+                txn,
+                wallet,
+                credits,
+                Vec::new(),
+                returns.slot,
+                cause,
+            )?);
+        }
+    }
+    for (id, credits) in repaid
+        .into_iter()
+        .zip(std::iter::repeat(returns.used.last()))
+    {
+        txn.edit(
+            id,
+            || Lot::new(id),
+            |lot| {
+                credits
+                    .into_iter()
+                    .for_each(|credits| lot.note_refund(credits.grant))
+            },
+        )?;
+    }
+    returns.outstanding = total_of(&overage, Fate::Outstanding);
+    returns.forgiven = total_of(&overage, Fate::Forgiven);
+    wallet.check_capacity(total(&returns.billed))?;
+    Ok(returns)
+}
+
 /// Undoes the last `amount` credits of a debit.
-pub fn undo(
+fn undo(
     txn: &mut Txn<'_>,
     wallet: &mut Wallet,
     mut debit: Debit,
@@ -209,123 +327,78 @@ pub fn undo(
         spender: debit.counted.spender.clone(),
         ..cause.clone()
     };
-    let parts = debit.pop(amount);
-    txn.require(parts.iter().filter_map(|part| {
-        match part {
-            Part::Grant(part) => wallet
-                .index_of(part.grant)
-                .is_err()
-                .then_some(Key::Grant(part.grant)),
-            Part::Overage(at, _) => Some(Key::Lot(at.lot)),
-            Part::Unlimited(_) => None,
-        }
-    }))?;
-    let (mut returned, mut lapsing, mut overage) = (Vec::new(), Vec::new(), Vec::new());
-    let mut unlimited = Amount::ZERO;
-    for part in parts {
-        match part {
-            Part::Unlimited(amount) => unlimited += amount,
-            Part::Overage(at, amount) => overage.extend(overage::cancel(txn, wallet, at, amount)?),
-            Part::Grant(part) => {
-                let index = lookup::recall(txn, wallet, part.grant)?;
-                if wallet.grants[index].takes_refunds(txn.now()) {
-                    wallet.grants[index].give(part);
-                    returned.push(part);
-                } else if reissue {
-                    returned.push(grant_again(txn, wallet, part, Some(index), &cause)?);
-                } else {
-                    returned.push(part);
-                    lapsing.push(part);
-                }
-            }
-        }
-    }
-    let overage = |wanted: Fate| -> Amount {
-        overage
-            .iter()
-            .filter(|(fate, _)| *fate == wanted)
-            .map(|&(_, amount)| amount)
-            .sum()
-    };
-    let mut new_grant = |amount: Amount| -> Step<Option<Allocation>> {
-        let credits = Allocation {
-            grant: Default::default(),
-            amount,
-            value: None,
-        };
-        amount
-            .is_positive()
-            .then(|| grant_again(txn, wallet, credits, None, &cause))
-            .transpose()
-    };
-    returned.extend(new_grant(overage(Fate::Repaid))?);
-    let billed = new_grant(overage(Fate::Billed))?;
-    wallet.check_capacity(overage(Fate::Billed))?;
-
+    let of_period = debit.refundable().less(debit.early);
+    let back = take_back(txn, wallet, debit.pop(amount), reissue, &cause)?;
     if debit.id.0 > wallet.period.since.0 {
-        wallet.period.used = wallet.period.used.less(total(&returned) + unlimited);
+        let used = total(&back.used) + back.unlimited;
+        wallet.period.used = wallet.period.used.less(used.min(of_period));
     }
-    spending::uncount(txn, wallet, &mut debit.counted, amount - unlimited)?;
-    let result = Refunded {
-        currency: wallet.key.currency.clone(),
-        refunded: amount - overage(Fate::Forgiven),
-        lapsed: total(&lapsing),
-    };
-    txn.journal.post(
+    let holder = slot::holder(txn, wallet, back.slot)?;
+    slot::visit(txn, wallet, &holder, |txn, wallet| {
+        spending::uncount(txn, wallet, &mut debit.counted, amount - back.unlimited)
+    })?;
+    let (journal, refund) = (&mut txn.journal, |from, to| (EntryType::Refund, from, to));
+    journal.post(
         wallet,
-        (EntryType::Refund, Account::Outside, Account::Outside),
-        unlimited,
+        refund(Account::Outside, Account::Outside),
+        back.unlimited,
         Vec::new(),
         &cause,
     );
-    txn.journal.post(
+    journal.post(
         wallet,
-        (EntryType::Refund, Account::Overage, Account::Outside),
-        overage(Fate::Outstanding),
+        refund(Account::Overage, Account::Outside),
+        back.outstanding,
         Vec::new(),
         &cause,
     );
-    txn.journal.post_grants(
+    journal.post_grants(
         wallet,
-        (EntryType::Refund, Account::Outside, Account::Available),
-        Vec::from_iter(billed),
+        refund(Account::Outside, Account::Available),
+        back.billed.clone(),
         &cause,
     );
-    txn.journal.post_grants(
+    journal.post_grants(
         wallet,
-        (EntryType::Refund, Account::Used, Account::Available),
-        returned,
+        refund(Account::Used, Account::Available),
+        back.used.clone(),
         &cause,
     );
-    txn.journal.post_grants(
-        wallet,
-        (EntryType::Expiry, Account::Available, Account::Expired),
-        lapsing,
-        &cause,
-    );
-    for index in wallet
-        .grants_where(|grant| grant.phase == Phase::Transferred && grant.remaining.is_positive())
-    {
-        transfer::follow_seat(txn, wallet, index)?;
+    let expiry = (EntryType::Expiry, Account::Available, Account::Expired);
+    journal.post_grants(wallet, expiry, back.lapsing.clone(), &cause);
+    for part in back.used.iter().chain(&back.billed) {
+        let index = lookup::recall(txn, wallet, part.grant)?;
+        if wallet.grants[index].remaining.is_positive() {
+            transfer::follow_slot(txn, wallet, index, |txn, wallet, index| {
+                // Credits that no change can take back any more stay paid for.
+                if wallet.feed_of(index, txn.now()).is_some() {
+                    wallet.note_spent(index, -part.amount);
+                }
+                Ok(())
+            })?;
+        }
     }
     txn.put(debit);
-    Ok(result)
+    Ok(Refunded {
+        currency: wallet.key.currency.clone(),
+        refunded: amount - back.forgiven,
+        lapsed: total(&back.lapsing),
+    })
 }
 
-/// Makes a new grant of refunded credits, for the same meters as the grant at `origin`.
+/// Makes a new grant of refunded credits.
 fn grant_again(
     txn: &mut Txn<'_>,
     wallet: &mut Wallet,
     credits: Allocation,
-    origin: Option<usize>,
+    meters: Vec<MeterKey>,
+    slot: Option<SlotId>,
     cause: &Cause,
 ) -> Step<Allocation> {
     let mut grant = issuance::draft(txn, wallet, Source::Refund, credits.amount);
     grant.fill(credits);
-    grant.meters = origin
-        .map(|index| wallet.grants[index].meters.clone())
-        .unwrap_or_default();
-    grant.note = cause.note.clone();
+    grant.tie_to(slot);
+    (grant.meters, grant.note) = (meters, cause.note.clone());
     grant.expire =
         issuance::policy_expiry(txn.terms, wallet)?.and_then(|expiry| expiry.end_time(txn.now()));
     let allocation = grant.rest();

@@ -2,17 +2,14 @@
 
 use minicbor::Encode;
 
-use super::{lookup, overage};
+use super::{lookup, overage, slot};
 use crate::domain::{
-    catalog::{
-        policy::{OverageBehavior, OveragePolicy},
-        versions::{Catalog, Terms},
-    },
+    catalog::{policy::OverageBehavior, versions::Catalog},
     rules::command::Command,
     state::{
         charge::OverageCharge,
         ledger::{Account, Cause, EntryType},
-        lot::{Fate, OpenLot},
+        lot::{Closing, Fate, OpenLot},
         receipt::Kind,
         record::Key,
         stop::Step,
@@ -20,10 +17,10 @@ use crate::domain::{
         wallet::Wallet,
     },
     values::{
-        amount::Amount,
+        amount::{Amount, Precision},
         ids::{ChargeId, InvoiceId, WalletKey},
         money::Money,
-        refusal::{Reason, Refusal},
+        refusal::{Reason, Refusal, ensure},
     },
 };
 
@@ -65,61 +62,55 @@ impl Command for MarkInvoiced {
     }
 }
 
-/// The behavior under which the period ends, and the price for lots that were made without one.
-/// A seat that has left still settles on these terms.
-fn closing_terms(terms: Terms<'_>, wallet: &Wallet) -> Step<(OverageBehavior, Option<Money>)> {
-    let mut feeds = wallet
-        .feeds
-        .iter()
-        .filter(|feed| Some(feed.stream.subscription) == wallet.period.subscription);
-    let benefit = feeds.find_map(|feed| {
-        feed.benefit
-            .policy
-            .as_deref()
-            .filter(|policy| policy.overage.is_some())
-    });
-    let policy: Option<OveragePolicy> =
-        wallet.grant_term(benefit, terms.currency(&wallet.key.currency)?, |policy| {
-            policy.overage
-        });
-    Ok((
-        policy
-            .and_then(|policy| policy.behavior)
-            .unwrap_or(OverageBehavior::Forgive),
-        policy.and_then(|policy| policy.unit_price),
-    ))
-}
-
-/// Fixes how the outstanding overage ends, so that a change of plan cannot get it forgiven.
-pub fn pin_overage(terms: Terms<'_>, wallet: &mut Wallet) -> Step<()> {
-    let (behavior, price) = closing_terms(terms, wallet)?;
-    for lot in &mut wallet.lots {
-        (lot.behavior, lot.price) = (lot.behavior.or(Some(behavior)), lot.price.or(price));
+/// Ends the lots whose time is up: all of them if the wallet's subscription period ends now.
+pub fn end_due(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
+    let now = txn.now();
+    if wallet
+        .period
+        .subscription_end()
+        .is_some_and(|(_, end)| end <= now)
+    {
+        close(txn, wallet, Closing::PeriodEnd)?;
     }
-    Ok(())
+    end_overdue(txn, wallet)
 }
 
-/// Bills what the period's end would, when a new cycle puts that end off. The rest goes on, or
-/// hopping between intervals would get overage forgiven again and again.
-pub fn bill_early(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
-    let (behavior, price) = closing_terms(txn.terms, wallet)?;
+/// Ends the lots whose own period is over.
+pub fn end_overdue(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
+    let now = txn.now();
+    end_lots(txn, wallet, |lot| {
+        lot.terms.end.is_some_and(|end| end <= now)
+    })
+}
+
+/// Ends the lots of a wallet, and those that former holders have left of its slots.
+pub fn close(txn: &mut Txn<'_>, wallet: &mut Wallet, closing: Closing) -> Step<()> {
+    if wallet.may_have_holds() {
+        let closings = &mut wallet.missed.get_or_insert_default().closings;
+        closings.push((txn.journal.head.next_number(), closing));
+    }
+    for former in wallet.formers.clone() {
+        let is_due = |lot: &OpenLot| lot.terms.slot == Some(former.slot);
+        slot::visit(txn, wallet, &former.wallet, |txn, wallet| {
+            end_lots(txn, wallet, |lot| is_due(lot) && closing.ends(&lot.terms))
+        })?;
+    }
+    end_lots(txn, wallet, |lot| !lot.is_left && closing.ends(&lot.terms))
+}
+
+/// Ends each of the chosen lots on its own terms.
+pub fn end_lots(
+    txn: &mut Txn<'_>,
+    wallet: &mut Wallet,
+    chosen: impl Fn(&OpenLot) -> bool,
+) -> Step<()> {
     settle(
         txn,
         wallet,
-        |lot| {
-            lot.behavior
-                .or(Some(behavior))
-                .filter(|&behavior| behavior == OverageBehavior::Bill)
-        },
-        price,
+        |lot| lot.terms.behavior.filter(|_| chosen(lot)),
+        None,
     )
     .map(drop)
-}
-
-/// Settles overage as the wallet's subscription period ends.
-pub fn close_period(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
-    let (behavior, price) = closing_terms(txn.terms, wallet)?;
-    settle(txn, wallet, |lot| lot.behavior.or(Some(behavior)), price).map(drop)
 }
 
 fn settle_overage(
@@ -128,32 +119,31 @@ fn settle_overage(
     chosen: Option<OverageBehavior>,
 ) -> Step<Vec<OverageCharge>> {
     let mut wallet = lookup::wallet(txn, key)?;
-    let (default, price) = closing_terms(txn.terms, &wallet)?;
-    if !matches!(
-        chosen.unwrap_or(default),
-        OverageBehavior::Bill | OverageBehavior::Forgive
-    ) {
-        return Err(Refusal::invalid(
-            "behavior",
-            "must be OVERAGE_BEHAVIOR_BILL or OVERAGE_BEHAVIOR_FORGIVE",
-        )
-        .into());
-    }
-    let billed = |lot: &OpenLot| {
-        lot.behavior
-            .filter(|&behavior| behavior == OverageBehavior::Bill)
+    let today = overage::terms(txn.terms, &wallet)?;
+    let default = today.behavior.unwrap_or(OverageBehavior::Forgive);
+    let ends = |behavior: &OverageBehavior| {
+        matches!(behavior, OverageBehavior::Bill | OverageBehavior::Forgive)
     };
-    let charges = settle(
-        txn,
-        &mut wallet,
-        |lot| chosen.or(billed(lot)).or(Some(default)),
-        price,
+    ensure(
+        ends(&chosen.unwrap_or(default)),
+        "behavior",
+        "must be OVERAGE_BEHAVIOR_BILL or OVERAGE_BEHAVIOR_FORGIVE",
     )?;
+    let behavior = |lot: &OpenLot| chosen.or(lot.terms.behavior).or(Some(default)).filter(ends);
+    let charges = settle(txn, &mut wallet, behavior, today.price)?;
+    if charges
+        .iter()
+        .any(|charge| charge.total.amount >= Amount::TOTAL_LIMIT)
+    {
+        let message =
+            format!("the overage of the {key} would cost 10^18 or more at its unit_price");
+        return Err(Refusal::new(Reason::LimitExceeded, message).into());
+    }
     txn.put(wallet);
     Ok(charges)
 }
 
-/// Ends each lot as `behavior` says, with one charge for each price.
+/// Ends each lot as `behavior` says, with one charge for each price. `price` is for lots without one.
 fn settle(
     txn: &mut Txn<'_>,
     wallet: &mut Wallet,
@@ -161,89 +151,80 @@ fn settle(
     price: Option<Money>,
 ) -> Step<Vec<OverageCharge>> {
     let (all, mut charges, mut cause) = (wallet.balance.overage, Vec::new(), Cause::default());
-    if let Some(id) = wallet.period.subscription.filter(|_| all.is_positive()) {
+    let Some(first) = wallet.lots.iter().find(|lot| behavior(lot).is_some()) else {
+        return Ok(charges);
+    };
+    if let Some(id) = first.terms.subscription.or(wallet.period.subscription) {
         cause.note.metadata = lookup::subscription(txn, id)?.metadata;
     }
-    let forgiven = overage::close_lots(
-        txn,
-        wallet,
-        |lot| behavior(lot) == Some(OverageBehavior::Forgive),
-        all,
-        Fate::Forgiven,
-    )?;
-    txn.journal.post(
-        wallet,
-        (
-            EntryType::OverageForgiven,
-            Account::Overage,
-            Account::Outside,
-        ),
-        forgiven,
-        Vec::new(),
-        &cause,
+    let is_forgiven = |lot: &OpenLot| behavior(lot) == Some(OverageBehavior::Forgive);
+    let forgiven = overage::close_lots(txn, wallet, is_forgiven, all, Fate::Forgiven)?;
+    let route = (
+        EntryType::OverageForgiven,
+        Account::Overage,
+        Account::Outside,
     );
+    txn.journal
+        .post(wallet, route, forgiven, Vec::new(), &cause);
 
     let is_billed = |lot: &OpenLot| behavior(lot) == Some(OverageBehavior::Bill);
     while let Some(lot) = wallet.lots.iter().find(|lot| is_billed(lot)) {
-        let missing = || {
-            Refusal::new(
-                Reason::UnitPriceMissing,
-                format!(
-                    "billing needs an overage unit_price in the policy of the {}",
-                    wallet.key
-                ),
-            )
+        let unit_price = lot.terms.price.or(price).ok_or_else(|| {
+            let message = format!(
+                "billing needs an overage unit_price in the policy of the {}",
+                wallet.key
+            );
+            Refusal::new(Reason::UnitPriceMissing, message)
+        })?;
+        let is_priced =
+            |lot: &OpenLot| is_billed(lot) && lot.terms.price.or(price) == Some(unit_price);
+        // Overage that came back may be worth more than one charge can be.
+        let most = match lot.terms.price {
+            Some(_) => overage::ceiling(Some(unit_price), Precision::WHOLE),
+            None => all,
         };
-        let unit_price = lot.price.or(price).ok_or_else(missing)?;
-        let credits = overage::close_lots(
-            txn,
-            wallet,
-            |lot| is_billed(lot) && lot.price.or(price) == Some(unit_price),
-            all,
-            Fate::Billed,
-        )?;
-        let charge = OverageCharge {
-            id: txn.journal.head.next_id(),
-            wallet: wallet.key.clone(),
-            credits,
-            unit_price,
-            total: unit_price.for_credits(credits),
-            created: txn.now(),
-            invoiced: false,
-            invoice: None,
-        };
-        let mut cause = cause.clone();
-        cause.note.reference = txn.print(charge.id);
-        txn.journal.post(
-            wallet,
-            (EntryType::OverageBilled, Account::Overage, Account::Outside),
-            credits,
-            Vec::new(),
-            &cause,
-        );
-        txn.put(charge.clone());
-        charges.push(charge);
+        let credits = overage::close_lots(txn, wallet, is_priced, most, Fate::Billed)?;
+        charges.push(bill(txn, wallet, credits, unit_price, cause.clone()));
     }
 
     let mut carried = Amount::ZERO;
     for lot in &mut wallet.lots {
         if let Some(behavior) = behavior(lot) {
-            (lot.repay, lot.behavior) = (behavior == OverageBehavior::CarryAndRepay, None);
+            (lot.repay, lot.terms.end) = (behavior == OverageBehavior::CarryAndRepay, None);
             carried += lot.outstanding;
         }
     }
-    txn.journal.post(
-        wallet,
-        (
-            EntryType::OverageCarried,
-            Account::Overage,
-            Account::Overage,
-        ),
-        carried,
-        Vec::new(),
-        &cause,
+    let route = (
+        EntryType::OverageCarried,
+        Account::Overage,
+        Account::Overage,
     );
+    txn.journal.post(wallet, route, carried, Vec::new(), &cause);
     Ok(charges)
+}
+
+fn bill(
+    txn: &mut Txn<'_>,
+    wallet: &mut Wallet,
+    credits: Amount,
+    unit_price: Money,
+    mut cause: Cause,
+) -> OverageCharge {
+    let charge = OverageCharge {
+        id: txn.journal.head.next_id(),
+        wallet: wallet.key.clone(),
+        credits,
+        unit_price,
+        total: unit_price.for_credits(credits),
+        created: txn.now(),
+        invoiced: false,
+        invoice: None,
+    };
+    cause.note.reference = txn.print(charge.id);
+    let route = (EntryType::OverageBilled, Account::Overage, Account::Outside);
+    txn.journal.post(wallet, route, credits, Vec::new(), &cause);
+    txn.put(charge.clone());
+    charge
 }
 
 fn mark_invoiced(

@@ -1,5 +1,6 @@
 //! Spending limits per day, week and month.
 
+use super::slot;
 use crate::domain::{
     catalog::{
         currency::Currency,
@@ -17,7 +18,7 @@ use crate::domain::{
         amount::Amount,
         ids::{SeatId, WalletKey},
         refusal::{Reason, Refusal},
-        time::{Time, Zone},
+        time::{IntervalUnit, Time, Zone},
     },
 };
 
@@ -38,7 +39,8 @@ pub fn rooms(txn: &Txn<'_>, wallet: &Wallet, spender: Option<&SeatId>) -> Step<V
         let spent = |spent: &Spent| spent.within(limit.window, zone, txn.now());
         let taken = match spender {
             _ if !limit.per_seat || wallet.key.seat.is_some() => {
-                spent(&wallet.spent) + wallet.balance.reserved + wallet.balance.overage_reserved
+                let open = slot::open(txn, wallet)?;
+                spent(&wallet.spent) + open.reserved + open.overage_reserved
             }
             Some(spender) => txn
                 .peek::<SeatSpending>(seat_key(wallet, spender))?
@@ -54,22 +56,26 @@ pub fn rooms(txn: &Txn<'_>, wallet: &Wallet, spender: Option<&SeatId>) -> Step<V
     Ok(rooms)
 }
 
+pub fn is_today(terms: Terms<'_>, wallet: &Wallet, time: Time) -> Step<bool> {
+    let zone = spending_zone(terms, wallet)?;
+    Ok(zone.first_day(IntervalUnit::Day, time) == zone.first_day(IntervalUnit::Day, terms.now))
+}
+
+/// Counts what was spent `then`, and for the `spender` too if [seats were counted](counts_seats).
 pub fn count(
     txn: &mut Txn<'_>,
     wallet: &mut Wallet,
     spender: Option<&SeatId>,
     amount: Amount,
+    then: Time,
 ) -> Step<()> {
     let (zone, now) = (spending_zone(txn.terms, wallet)?, txn.now());
-    wallet.spent.add(amount, zone, now);
-    match spender {
-        Some(spender) if counts_seats(txn.terms, wallet)? => {
-            edit_seat(txn, wallet, spender, |seat| {
-                seat.spent.add(amount, zone, now)
-            })
-        }
-        _ => Ok(()),
-    }
+    wallet.spent.add(amount, zone, then, now);
+    spender.map_or(Ok(()), |spender| {
+        edit_seat(txn, wallet, spender, |seat| {
+            seat.spent.add(amount, zone, then, now)
+        })
+    })
 }
 
 /// Frees the room that the last `amount` of a debit takes in the current windows.
@@ -138,7 +144,7 @@ pub fn counts_seats(terms: Terms<'_>, wallet: &Wallet) -> Step<bool> {
         .is_some_and(|policy| policy.limits.iter().any(|limit| limit.per_seat)))
 }
 
-fn spending_zone(terms: Terms<'_>, wallet: &Wallet) -> Step<Zone> {
+pub fn spending_zone(terms: Terms<'_>, wallet: &Wallet) -> Step<Zone> {
     let zone = spending_policy(terms, wallet)?.and_then(|policy| policy.zone);
     Ok(zone.unwrap_or(Zone::UTC))
 }
@@ -155,8 +161,8 @@ pub fn extend_share(
         (share.seat, share.spender) = (Spent::default(), spender.cloned());
     }
     let zone = spending_zone(terms, wallet)?;
-    share.wallet.add(amount, zone, terms.now);
-    share.seat.add(amount, zone, terms.now);
+    share.wallet.add(amount, zone, terms.now, terms.now);
+    share.seat.add(amount, zone, terms.now, terms.now);
     Ok(())
 }
 

@@ -24,8 +24,8 @@ fn open_holds_count_in_every_window() {
          hold 40 keep  | spendable 10
          hold 11       | refused SpendLimitReached
          clock 04-02   | spendable 10
-         capture 51    | refused SpendLimitReached
-         capture 15    | spendable 35",
+         capture 91    | refused SpendLimitReached
+         capture 55    | spendable 35  # 40 of it count in the day of the hold",
     );
 }
 

@@ -3,7 +3,7 @@
 use chrono::TimeDelta;
 use minicbor::Encode;
 
-use super::{invoice, issuance, lookup, overage};
+use super::{invoice, issuance, lookup, repayment, slot};
 use crate::domain::{
     catalog::{policy::TopUpSize, versions::Catalog},
     rules::command::Command,
@@ -74,15 +74,15 @@ pub fn judge(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
         .filter(|grant| grant.allowance.is_some())
         .map(|grant| grant.remaining)
         .sum();
-    let level =
-        wallet.balance.available + wallet.balance.reserved - wallet.balance.overage + awaited;
+    let open = slot::open(txn, wallet)?;
+    let level = wallet.balance.available + open.reserved - open.overage + awaited;
     let threshold = policy.threshold.unwrap_or_default();
     let is_needed = level <= threshold
         && !wallet.is_unlimited()
         && !pending().any(|grant| grant.source == Source::AutoTopUp);
     let Some(size) = policy
         .size
-        .filter(|_| is_needed && wallet.active && !wallet.departed && currency.deleted.is_none())
+        .filter(|_| is_needed && wallet.active && !wallet.is_unfed() && currency.deleted.is_none())
     else {
         return Ok(());
     };
@@ -97,16 +97,25 @@ pub fn judge(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
             Amount::ONE,
         ),
     };
+    // The policy's sections may have been set apart, and overage adds to the packs.
+    let value = wallet.term(currency, |policy| policy.unit_value);
+    let dearest = value.map_or(Amount::ONE, |value| value.amount.max(Amount::ONE));
+    let most = (Amount::LIMIT - Amount::ONE).scale(Amount::ONE, dearest);
     let amount = amount
-        .min(Amount::LIMIT - Amount::ONE)
+        .min(most.floor(currency.precision))
         .min(wallet.capacity());
+    let has_room = wallet.check_grant_count().is_ok();
     let top_ups = wallet.top_ups.get_or_insert_default();
     top_ups.retry = blocked_until(
         top_ups,
         policy.max_per_day.unwrap_or(DEFAULT_MAX_PER_DAY),
         txn.now(),
     );
-    if top_ups.retry.is_some() || policy.max_per_day == Some(0) || !amount.is_positive() {
+    if top_ups.retry.is_some()
+        || policy.max_per_day == Some(0)
+        || !amount.is_positive()
+        || !has_room
+    {
         return Ok(());
     }
     let invoice = invoice::open(txn);
@@ -116,13 +125,10 @@ pub fn judge(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
     grant.awaits_payment = !policy.grant_before_payment;
     grant.invoice = Some(invoice);
     grant.lifetime = issuance::policy_expiry(txn.terms, wallet)?;
-    grant.set_cost(
-        wallet
-            .term(currency, |policy| policy.unit_value)
-            .map(|value| value.for_credits(amount)),
-    );
+    grant.set_cost(value.map(|value| value.for_credits(amount)));
+    grant.tie_to(wallet.leading_slot());
     issuance::issue(txn, wallet, grant, true)?;
-    overage::repay_from_arrivals(txn, wallet)
+    repayment::repay_from_arrivals(txn, wallet)
 }
 
 fn blocked_until(top_ups: &mut TopUps, max_per_day: u32, now: Time) -> Option<Time> {

@@ -68,6 +68,9 @@ fn show_wallet(txn: &mut Txn<'_>, key: &WalletKey) -> Step<()> {
 }
 
 pub fn view(txn: &Txn<'_>, wallet: &Wallet) -> Step<WalletView> {
+    if !wallet.is_upgraded {
+        return view(txn, &lookup::wallet(txn, &wallet.key)?);
+    }
     let period = if wallet.is_stale(txn.now()) {
         Period::month(txn.now(), txn.journal.head.sequence)
     } else {

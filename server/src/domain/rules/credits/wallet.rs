@@ -101,7 +101,8 @@ fn create_wallet(txn: &mut Txn<'_>, new: &NewWallet) -> Step<()> {
         currency.check_issuable()?;
     }
     let mut wallet = lookup::wallet_or_new(txn, &new.key)?;
-    (wallet.active, wallet.departed) = (true, false);
+    (wallet.active, wallet.departed, wallet.is_planned) = (true, false, false);
+    wallet.was_fed &= !wallet.is_unfed();
     wallet.policy = new.policy.clone().or(wallet.policy);
     if new.initial_amount.is_positive() && !wallet.had_initial_amount {
         wallet.had_initial_amount = true;

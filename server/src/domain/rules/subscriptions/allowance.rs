@@ -4,21 +4,28 @@ use crate::domain::{
     catalog::{
         plan::{Benefit, BenefitKey, Recipient},
         policy::Expiry,
-        versions::Terms,
+        versions::{PlanVersion, Terms},
     },
-    rules::credits::{invoice, issuance, lookup, owed},
+    rules::credits::{invoice, issuance, lookup},
     state::{
         allowance::Allowance,
         cycle::Slice,
         feed::{Feed, FeedState, StreamId},
-        invoice::Payment,
+        grant::Grant,
+        journal::Journal,
+        missed::Turn,
+        payment::Payment,
         source::Source,
         stop::Step,
-        subscription::{Subscription, SubscriptionState},
+        subscription::Subscription,
         txn::Txn,
         wallet::Wallet,
     },
-    values::{amount::Amount, ids::WalletKey, time::Span},
+    values::{
+        amount::Amount,
+        ids::{SubscriptionId, WalletKey},
+        time::Span,
+    },
 };
 
 /// One benefit of a subscription in one allocation period.
@@ -26,133 +33,18 @@ pub struct Supply<'a> {
     pub subscription: &'a Subscription,
     pub stream: StreamId,
     pub benefit: &'a Benefit,
+    /// The plan in force.
+    pub plan: &'a PlanVersion,
     pub slice: Slice,
+    /// A caller has asked for it, and can be refused.
+    pub is_asked: bool,
 }
 
-/// A feed that has given nothing yet.
-pub fn new_feed(terms: Terms<'_>, supply: &Supply<'_>, quota: Amount) -> Step<Feed> {
-    let Supply {
-        subscription,
-        stream,
-        benefit,
-        slice,
-    } = *supply;
-    Ok(Feed {
-        stream,
-        state: FeedState::Live,
-        benefit: benefit.clone(),
-        plan: subscription.plan.clone(),
-        span: Span {
-            start: slice.span.start.max(subscription.period.start),
-            ..slice.span
-        }
-        .until(subscription.end_time),
-        full: slice.span,
-        quota,
-        rate: slice.part_of(quota, terms.currency(&benefit.currency)?.precision),
-        entitled: Amount::ZERO,
-        debt: Amount::ZERO,
-        given: Amount::ZERO,
-        is_ahead: false,
-    })
-}
-
-/// Starts an allocation period, after `last` if that was in the same billing interval. One that
-/// began before the subscription did is prorated.
-pub fn allocate(
-    txn: &mut Txn<'_>,
-    wallet: &mut Wallet,
-    supply: &Supply<'_>,
-    quota: Amount,
-    last: Option<&Feed>,
-) -> Step<()> {
-    let mut feed = new_feed(txn.terms, supply, quota)?;
-    (feed.debt, feed.is_ahead) = last
-        .map(|last| (last.debt, last.is_ahead))
-        .unwrap_or_default();
-    feed.entitled = feed.full.share_left(feed.rate, txn.now());
-    let due = feed
-        .entitled
-        .floor(txn.terms.currency(&wallet.key.currency)?.precision);
-    let amount = if feed.is_ahead {
-        owed::offset(wallet, &mut feed, due, supply.subscription.cycle.span())
-    } else {
-        due
-    };
-    owed::recover(txn, &wallet.key, feed.stream, due - amount);
-    wallet.set_feed(feed);
-    issue_allowance(txn, wallet, supply, amount, Source::Subscription)
-}
-
-pub fn issue_allowance(
-    txn: &mut Txn<'_>,
-    wallet: &mut Wallet,
-    supply: &Supply<'_>,
-    amount: Amount,
-    source: Source,
-) -> Step<()> {
-    let Supply {
-        subscription,
-        stream,
-        benefit,
-        slice,
-    } = *supply;
-    let currency = txn.terms.currency(&wallet.key.currency)?;
-    let payment = match &subscription.invoice {
-        Some(invoice) if benefit.on_payment => invoice::payment(txn, invoice)?,
-        _ => Payment::Confirmed,
-    };
-    // Due work cannot be refused, so it stops short of the limit on totals.
-    let amount = amount.min(wallet.capacity());
-    if !amount.is_positive() || currency.deleted.is_some() || payment == Payment::Cancelled {
-        return Ok(());
-    }
-    let (policy, is_trial) = (
-        benefit.policy.as_deref(),
-        subscription.state == SubscriptionState::Trialing,
-    );
-    let expiry = match policy.and_then(|policy| policy.expiry) {
-        _ if is_trial && benefit.expire_trial_credits => None,
-        // Without a trial amount, the trial has an ordinary allowance, which ends with it.
-        None if is_trial && benefit.trial_amount.is_some() => {
-            Some(issuance::policy_expiry(txn.terms, wallet)?.unwrap_or(Expiry::Never))
-        }
-        own => own,
-    };
-    let mut grant = issuance::draft(
-        txn,
-        wallet,
-        if is_trial { Source::Trial } else { source },
-        amount,
-    );
-    let (until, mut end) = (slice.span.until(subscription.end_time).end, slice.end);
-    grant.awaits_payment = payment == Payment::Awaited;
-    match expiry {
-        None => grant.expire = Some(until),
-        Some(Expiry::After(interval)) if txn.now() == slice.span.start && !grant.awaits_payment => {
-            end = slice.start.plus(interval);
-            grant.expire = Some(end.time());
-        }
-        lifetime => grant.lifetime = lifetime,
-    }
-    let rollover = wallet
-        .grant_term(policy, currency, |policy| policy.rollover)
-        .filter(|rollover| rollover.enabled && !is_trial);
-    grant.allowance = Some(Box::new(Allowance {
-        stream,
-        until,
-        end,
-        step: slice.step,
-        rolled: 0,
-        is_final: false,
-        owed: Amount::ZERO,
-        rollover,
-        slot: None,
-    }));
-    grant.invoice.clone_from(&subscription.invoice);
-    grant.note.metadata.clone_from(&subscription.metadata);
-    grant.set_cost(benefit.cost_of(amount).filter(|_| !is_trial));
-    issuance::issue(txn, wallet, grant, false).map(drop)
+/// A wallet that a benefit goes to, or went to.
+pub struct Target {
+    pub key: WalletKey,
+    pub slot: Option<u32>,
+    pub is_paid_for: bool,
 }
 
 /// What a benefit gives one wallet for the whole trial or billing interval.
@@ -167,27 +59,240 @@ pub fn quota(terms: Terms<'_>, subscription: &Subscription, benefit: &Benefit) -
     let amount = subscription.trial().map_or(benefit.amount, |end| {
         benefit.trial_amount.unwrap_or_else(|| one_allocation(end))
     });
-    Ok(amount.times(benefit.multiplier(subscription.seats)))
+    Ok(amount.times(benefit.multiplier(subscription.in_force().1)))
 }
 
-/// The wallets that a benefit feeds, loaded.
-pub fn targets(
-    txn: &Txn<'_>,
-    subscription: &Subscription,
-    key: &BenefitKey,
-) -> Step<Vec<WalletKey>> {
-    let wallet = |seat| WalletKey {
-        currency: key.currency.clone(),
-        seat,
+/// A benefit's wallets, loaded.
+pub fn targets(txn: &Txn<'_>, id: SubscriptionId, benefit: &BenefitKey) -> Step<Vec<Target>> {
+    let target = |slot, seat, is_paid_for| Target {
+        key: WalletKey {
+            currency: benefit.currency.clone(),
+            seat,
+        },
+        slot,
+        is_paid_for,
     };
-    let targets: Vec<_> = match key.recipient {
-        Recipient::Organization => vec![wallet(None)],
-        Recipient::Seat => lookup::roster(txn, subscription.id)?
+    let targets: Vec<_> = match benefit.recipient {
+        Recipient::Organization => vec![target(None, None, true)],
+        Recipient::Seat => lookup::roster(txn, id)?
             .owners()
-            .map(Some)
-            .map(wallet)
+            .map(|(slot, seat, is_paid_for)| target(Some(slot), Some(seat), is_paid_for))
             .collect(),
     };
-    lookup::require_wallets(txn, &targets)?;
+    lookup::require_wallets(
+        txn,
+        &Vec::from_iter(targets.iter().map(|target| target.key.clone())),
+    )?;
     Ok(targets)
+}
+
+/// A feed that has given nothing yet. It goes on in the chapter of `last`, if there is one.
+pub fn new_feed(
+    terms: Terms<'_>,
+    supply: &Supply<'_>,
+    quota: Amount,
+    slot: Option<u32>,
+    last: Option<&Feed>,
+) -> Step<Feed> {
+    let Supply {
+        subscription,
+        benefit,
+        slice,
+        ..
+    } = *supply;
+    let (debt, lost, spent, borrowed) = last
+        .map(|last| (last.debt, last.lost, last.spent, last.borrowed))
+        .unwrap_or_default();
+    Ok(Feed {
+        stream: supply.stream,
+        state: FeedState::Live,
+        benefit: benefit.clone(),
+        plan: supply.plan.clone(),
+        span: Span {
+            start: slice.span.start.max(subscription.period.start),
+            ..slice.span
+        }
+        .until(subscription.end_time),
+        full: slice.span,
+        quota,
+        rate: slice.part_of(quota, terms.currency(&benefit.currency)?.precision),
+        entitled: Amount::ZERO,
+        debt,
+        given: Amount::ZERO,
+        chapter: last.map_or(subscription.chapter, |last| last.chapter),
+        lost,
+        spent,
+        slot,
+        kept_until: None,
+        borrowed,
+        firm_rate: last
+            .filter(|_| benefit.on_payment)
+            .map_or(Amount::ZERO, |last| {
+                if last.benefit.on_payment {
+                    last.firm_rate
+                } else {
+                    last.rate
+                }
+            }),
+    })
+}
+
+/// Starts an allocation period with a new feed. One that began before the subscription did is
+/// prorated.
+pub fn allocate(
+    txn: &mut Txn<'_>,
+    wallet: &mut Wallet,
+    supply: &Supply<'_>,
+    mut feed: Feed,
+) -> Step<()> {
+    feed.entitled = feed.full.share_left(feed.rate, txn.now());
+    let (due, debt) = (
+        feed.entitled
+            .floor(txn.terms.currency(&wallet.key.currency)?.precision),
+        feed.debt,
+    );
+    feed.debt = debt.less(due);
+    wallet.set_feed(feed);
+    let terms = template(txn, wallet, supply, Source::Subscription)?;
+    if debt.is_positive() {
+        note_turn(&txn.journal, wallet, supply.stream, Some(&terms), |_| {});
+    }
+    issue(txn, wallet, supply, terms, due.less(debt))
+}
+
+/// Notes how a feed stands now, if held credits may have to undergo it later.
+pub fn note_turn(
+    journal: &Journal,
+    wallet: &mut Wallet,
+    stream: StreamId,
+    terms: Option<&Grant>,
+    complete: impl FnOnce(&mut Turn),
+) {
+    let Some(feed) = wallet.feed(stream).filter(|_| wallet.may_have_holds()) else {
+        return;
+    };
+    let mut terms = terms.cloned().map(Box::new);
+    if let Some(terms) = terms.as_mut().filter(|terms| !terms.awaits_payment) {
+        terms.start_clock(journal.now());
+    }
+    let mut turn = Turn {
+        number: journal.head.number,
+        time: journal.now(),
+        stream,
+        chapter: feed.chapter,
+        debt: feed.debt,
+        excess: Amount::ZERO,
+        shift: None,
+        end: None,
+        heir: None,
+        takes_back: false,
+        terms,
+    };
+    complete(&mut turn);
+    wallet.missed.get_or_insert_default().turns.push(turn);
+}
+
+/// An empty grant on the terms on which the wallet's feed issues now.
+pub fn template(
+    txn: &Txn<'_>,
+    wallet: &Wallet,
+    supply: &Supply<'_>,
+    source: Source,
+) -> Step<Grant> {
+    let Supply {
+        subscription,
+        stream,
+        benefit,
+        slice,
+        ..
+    } = *supply;
+    let (policy, is_trial) = (benefit.policy.as_deref(), subscription.trial().is_some());
+    let expiry = match policy.and_then(|policy| policy.expiry) {
+        _ if is_trial && benefit.expire_trial_credits => None,
+        // Without a trial amount, the trial has an ordinary allowance, which ends with it.
+        None if is_trial && benefit.trial_amount.is_some() => {
+            Some(issuance::policy_expiry(txn.terms, wallet)?.unwrap_or(Expiry::Never))
+        }
+        own => own,
+    };
+    let mut grant = issuance::blank(
+        wallet,
+        if is_trial { Source::Trial } else { source },
+        txn.now(),
+    );
+    let (until, mut end) = (slice.span.until(subscription.end_time).end, slice.end);
+    grant.awaits_payment = payment(txn, supply)? == Payment::Awaited;
+    match expiry {
+        None => grant.expire = Some(until),
+        Some(Expiry::After(interval)) if txn.now() == slice.span.start && !grant.awaits_payment => {
+            end = slice.start.plus(interval);
+            grant.expire = Some(end.time());
+        }
+        lifetime => grant.lifetime = lifetime,
+    }
+    let currency = txn.terms.currency(&wallet.key.currency)?;
+    let rollover = wallet.grant_term(policy, currency, |policy| policy.rollover);
+    let feed = wallet.feed(stream);
+    grant.allowance = Some(Box::new(Allowance {
+        stream,
+        until,
+        end,
+        step: slice.step,
+        rolled: 0,
+        is_final: false,
+        owed: Amount::ZERO,
+        rollover: rollover.filter(|rollover| rollover.enabled && !is_trial),
+        slot: None,
+        chapter: feed.map_or(0, |feed| feed.chapter),
+        is_added: false,
+    }));
+    grant.tie_to(feed.and_then(Feed::slot));
+    grant.invoice.clone_from(&subscription.invoice);
+    grant.note.metadata.clone_from(&subscription.metadata);
+    Ok(grant)
+}
+
+fn payment(txn: &Txn<'_>, supply: &Supply<'_>) -> Step<Payment> {
+    match &supply.subscription.invoice {
+        Some(invoice) if supply.benefit.on_payment => invoice::payment(txn, invoice),
+        _ => Ok(Payment::Confirmed),
+    }
+}
+
+/// Issues `amount` credits on a [`template`]. If they cannot arrive, a caller is refused. With none,
+/// it gives what it can.
+pub fn issue(
+    txn: &mut Txn<'_>,
+    wallet: &mut Wallet,
+    supply: &Supply<'_>,
+    mut grant: Grant,
+    amount: Amount,
+) -> Step<()> {
+    let currency = txn.terms.currency(&wallet.key.currency)?;
+    if amount.is_positive() && supply.is_asked {
+        currency.check_issuable()?;
+        wallet.check_capacity(amount)?;
+        wallet.check_grant_count()?;
+    }
+    let is_stopped = currency.deleted.is_some() || payment(txn, supply)? == Payment::Cancelled;
+    let given = amount.min(if is_stopped {
+        Amount::ZERO
+    } else {
+        wallet.capacity()
+    });
+    if let Some(feed) = wallet.feed_mut(supply.stream) {
+        feed.lost += amount - given;
+    }
+    if given.is_zero() {
+        return Ok(());
+    }
+    (grant.id, grant.amount, grant.remaining) = (txn.journal.head.next_id(), given, given);
+    grant.tie_to(grant.slot());
+    grant.set_cost(
+        supply
+            .benefit
+            .cost_of(given)
+            .filter(|_| supply.subscription.trial().is_none()),
+    );
+    issuance::issue(txn, wallet, grant, false).map(drop)
 }

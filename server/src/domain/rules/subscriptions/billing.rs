@@ -1,47 +1,31 @@
-//! The money that a change of plan or seats settles.
+//! Keeping an interval's account: a change works out the new cost, and settles the difference.
 
 use minicbor::{Decode, Encode};
 
-use super::switch::Switch;
+use super::{
+    fiat,
+    streams::{Places, Tally},
+    switch::{Pricing, Switch},
+};
 use crate::domain::{
-    catalog::{
-        currency::Currency,
-        plan::{Plan, Proration},
-    },
-    rules::credits::{
-        cover::{self, Spend},
-        invoice, issuance, lookup,
-    },
+    rules::credits::{invoice, lookup, payment},
     state::{
-        billing::{Billing, Recovered},
-        invoice::Payment,
-        ledger::{Account, Cause, EntryType, total},
-        source::Source,
+        account::{IntervalAccount, Line, Shift, ShiftId, ShiftKind},
+        invoice::Invoice,
+        payment::Payment,
         stop::{Step, Stop},
         subscription::Subscription,
         txn::Txn,
     },
     values::{
         amount::Amount,
-        ids::WalletKey,
+        ids::InvoiceId,
         money::{FiatCode, Money},
         note::Note,
         refusal::{Reason, Refusal},
+        time::{Span, Time},
     },
 };
-
-/// What a change did to one benefit, over all its wallets.
-#[derive(Default)]
-pub struct Tally {
-    /// The old plan's credits for the unused time.
-    pub unused: Amount,
-    /// Those of them that the benefit's own mode did not take back.
-    pub kept: Amount,
-    pub debt_before: Amount,
-    pub debt_after: Amount,
-    /// A whole new allowance was given.
-    pub is_renewed: bool,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
 pub struct Settlement {
@@ -66,117 +50,298 @@ impl Settlement {
     }
 }
 
-/// What the unused time is worth, given its full `price` and what became of its credits.
-fn credit_for(billing: &mut Billing, price: Amount, tallies: &[Tally]) -> Amount {
-    // Benefits have no prices of their own, so the one that was used most decides.
-    let withhold = |short: fn(&Tally) -> Amount| {
-        let shares = tallies
-            .iter()
-            .map(|tally| price.scale(short(tally), tally.unused).min(price));
-        shares.max().unwrap_or_default()
-    };
-    let for_good = withhold(|tally| tally.kept);
-    let withheld = withhold(|tally| tally.kept + tally.debt_after.less(tally.debt_before));
-    // Credits that now offset an increase are being paid for at the new price.
-    let restore = |tally: &Tally| {
-        billing
-            .withheld
-            .scale(tally.debt_before.less(tally.debt_after), tally.debt_before)
-    };
-    let restored = tallies
-        .iter()
-        .filter(|tally| tally.debt_before.is_positive() && !tally.is_renewed)
-        .map(restore)
-        .min()
-        .unwrap_or_default();
-    billing.withheld += withheld - for_good - restored;
-    price - withheld + restored
+/// An account while a change is made.
+pub struct Sheet {
+    id: InvoiceId,
+    account: IntervalAccount,
+    /// The old cycle's money is on an invoice of its own.
+    ends_invoice: bool,
+    /// The price at which the time left is paid for or asked for.
+    paid_price: Amount,
 }
 
-pub fn settle_change(
+/// An account on which the rest of the interval at `price` has been asked for.
+pub fn new_account(
+    subscription: &Subscription,
+    invoice: InvoiceId,
+    price: Option<Money>,
+    more: Amount,
+    waits: bool,
+) -> IntervalAccount {
+    let whole = price.map_or(Amount::ZERO, |price| price.amount);
+    let cost = subscription
+        .cycle
+        .span()
+        .share_left(whole, subscription.period.start);
+    let mut account = IntervalAccount::new(subscription.id, invoice, cost + more);
+    (account.code, account.price) = (price.map(|price| price.code), whole);
+    match waits {
+        true => account.unpaid_price = account.cost(),
+        false => {
+            account.received = account.cost();
+            account.trusted = account.received;
+            account.make_firm();
+        }
+    }
+    account
+}
+
+pub fn save(txn: &mut Txn<'_>, id: &InvoiceId, account: IntervalAccount) -> Step<()> {
+    txn.edit(
+        id.clone(),
+        || Invoice::new(id.clone()),
+        |invoice| invoice.account = Some(Box::new(account)),
+    )
+}
+
+fn load(txn: &Txn<'_>, id: &InvoiceId) -> Step<Option<IntervalAccount>> {
+    Ok(txn
+        .peek::<Invoice>(id.clone())?
+        .and_then(|invoice| invoice.account.as_deref().cloned()))
+}
+
+/// Gives a subscription a new invoice, and a new account with it.
+pub fn open(
     txn: &mut Txn<'_>,
     subscription: &mut Subscription,
-    plan: &Plan,
-    payment: Option<Payment>,
-    switch: &Switch,
-    tallies: &[Tally],
-) -> Step<Option<Settlement>> {
-    let (old, new) = (
-        subscription.billing.rate,
-        plan.price_for(subscription.seats),
-    );
-    let Some(code) = new.or(old).map(|price| price.code) else {
+    price: Option<Money>,
+    waits: bool,
+) -> Step<Sheet> {
+    let id = invoice::open(txn);
+    (subscription.invoice, subscription.account) = (Some(id.clone()), Some(id.clone()));
+    let account = new_account(subscription, id.clone(), price, Amount::ZERO, waits);
+    save(txn, &id, account.clone())?;
+    Ok(Sheet {
+        id,
+        paid_price: account.price,
+        account,
+        ends_invoice: false,
+    })
+}
+
+/// Finds the account and the invoice that a change goes on. A trial has neither.
+pub fn prepare(
+    txn: &mut Txn<'_>,
+    subscription: &mut Subscription,
+    switch: &Switch<'_>,
+) -> Step<Option<Sheet>> {
+    let Some(id) = subscription.account.clone() else {
         return Ok(None);
     };
-    // An allowance that arrives whole costs the whole price, whichever mode asked for it.
-    let is_renewed = tallies.iter().any(|tally| tally.is_renewed);
-    if (switch.mode == Proration::None && !is_renewed) || switch.in_trial {
-        return Ok(Some(Settlement::nothing(code)));
-    }
-    let [old_price, new_price] =
-        [old, new].map(|price| price.map_or(Amount::ZERO, |price| price.amount));
-    let billing = &mut subscription.billing;
-    let is_paid = billing.is_paid(payment);
-    let net = if switch.mode == Proration::Full {
-        *billing = Billing {
-            on_payment: billing.on_payment,
-            ..Billing::default()
+    let Some(mut account) = load(txn, &id)? else {
+        return open(txn, subscription, None, false).map(Some);
+    };
+    if let (Some(old), Some(new)) = (account.code, switch.new.price())
+        && old != new.code
+    {
+        let has_value = match switch.was_cancelled {
+            true => account.cost().is_positive(),
+            false => account.price.is_positive() || account.has_surcharge(),
         };
-        new_price
-    } else {
-        if let Some(old) = old.filter(|old| old.code != code) {
+        if switch.pricing != Pricing::Whole && has_value {
             let message = format!(
-                "plan {:?} is priced in {code}, so unused time in {} cannot be set against it",
-                plan.key, old.code
+                "plan {:?} is priced in {}, so unused time in {old} cannot be set against it",
+                switch.new.plan.key, new.code
             );
             return Err(Refusal::new(Reason::PriceCurrencyMismatch, message).into());
         }
-        let was_charged = is_paid || (billing.recharged && payment != Some(Payment::Cancelled));
-        let unused = if was_charged {
-            switch.old_span.share_left(old_price, txn.now())
-        } else {
-            Amount::ZERO
-        };
-        let remaining = if is_renewed {
-            new_price
-        } else {
-            subscription.cycle.span().share_left(new_price, txn.now())
-        };
-        let exact = remaining - credit_for(billing, unused, tallies) + billing.residue;
-        let net = exact.round(code.minor_unit());
-        billing.residue = exact - net;
-        // Nothing is paid out of an interval that has not been paid for.
-        if is_paid { net } else { net.max(Amount::ZERO) }
+        return open(txn, subscription, None, false).map(Some);
+    }
+    // While money hangs on the invoice, a second one would ask for the same time again.
+    let is_open = invoice::payment(txn, &account.invoice)? == Payment::Awaited
+        && (account.unpaid() + account.own_money()).is_positive();
+    let ends_invoice = switch.restarts && !is_open;
+    let paid_price = if switch.was_cancelled {
+        account.reopen()
+    } else {
+        account.price
     };
+    if ends_invoice || switch.was_cancelled {
+        (account.invoice, account.firm, account.trusted) =
+            (invoice::open(txn), account.received, Amount::ZERO);
+        txn.put(Invoice {
+            account_in: Some(id.clone()),
+            ..Invoice::new(account.invoice.clone())
+        });
+        subscription.invoice = Some(account.invoice.clone());
+    }
+    Ok(Some(Sheet {
+        id,
+        account,
+        ends_invoice,
+        paid_price,
+    }))
+}
 
-    let mut settlement = Settlement::nothing(code);
-    let note = money_note(txn, subscription);
-    if subscription.billing.withheld.is_positive() {
-        // Due work may have to pay it out, and cannot create a currency.
-        money_currency(txn, code)?;
+impl Sheet {
+    pub fn places(&self, switch: &Switch<'_>) -> Places {
+        let place = |after| {
+            Some(ShiftId {
+                account: self.id.clone(),
+                number: self.account.next_shift() + after,
+            })
+        };
+        let (closing_shift, shift) = match switch.pricing {
+            Pricing::Whole => (None, None),
+            Pricing::Prorated if switch.restarts => {
+                (place(0), place(1 + u32::from(self.ends_invoice)))
+            }
+            _ => (None, place(0)),
+        };
+        Places {
+            account: Some(self.id.clone()),
+            shift,
+            closing_shift,
+        }
     }
-    if net.is_positive() {
-        settlement.credit_applied = pay_from_balance(txn, Money { amount: net, code }, note)?;
-        settlement.amount_due = net - settlement.credit_applied;
-    } else if !net.is_zero() {
-        settlement.credit_to_balance = -net;
-        pay_into_balance(txn, Money { amount: -net, code }, note)?;
+
+    /// Enters the change at its [places](Self::places).
+    fn enter(&mut self, switch: &Switch<'_>, tallies: &[Tally], span: Span, now: Time) {
+        let [old, new] = [switch.old, switch.new]
+            .map(|deal| deal.price().map_or(Amount::ZERO, |price| price.amount));
+        let in_force = self.account.price;
+        // What a benefit keeps beyond the new plan is still paid for.
+        let kept = tallies
+            .iter()
+            .map(|tally| in_force.scale(tally.kept, tally.line.quota));
+        let price = new.max(self.paid_price.min(new + kept.max().unwrap_or_default()));
+        let unused = switch.old_span.share_left(self.paid_price, now);
+        let lines = || tallies.iter().map(|tally| tally.line.clone());
+        let shift = |difference, lines| Shift {
+            time: now,
+            difference,
+            price: in_force,
+            lines,
+            ..Shift::default()
+        };
+        let whole = Shift {
+            kind: ShiftKind::Whole,
+            ..shift(new, Vec::new())
+        };
+        let (closing, opening) = match switch.pricing {
+            Pricing::Whole => (None, whole),
+            Pricing::WholeLessUnused => (Some(shift(-unused, lines().collect())), whole),
+            Pricing::WholeSeats => (None, shift(new - old, lines().collect())),
+            Pricing::Prorated if switch.restarts => {
+                let closing = lines().zip(tallies).map(|(line, tally)| Line {
+                    excess: tally.closing_excess,
+                    ..line
+                });
+                let opening = lines().map(|line| Line {
+                    spent: Amount::ZERO,
+                    ..line
+                });
+                (
+                    Some(shift(-unused, closing.collect())),
+                    shift(span.share_left(price, now), opening.collect()),
+                )
+            }
+            Pricing::Prorated => (
+                None,
+                shift(span.share_left(price, now) - unused, lines().collect()),
+            ),
+        };
+        if closing.is_some() || opening.kind == ShiftKind::Whole {
+            self.account.end_firm_price();
+        }
+        let invoice = self.ends_invoice.then(|| Shift {
+            kind: ShiftKind::NewInvoice,
+            ..Shift::default()
+        });
+        self.account.price = match switch.pricing {
+            Pricing::Prorated => price,
+            Pricing::WholeSeats => in_force + new - old,
+            Pricing::Whole | Pricing::WholeLessUnused => new,
+        };
+        self.account.code = self
+            .account
+            .code
+            .or(switch.new.price().map(|price| price.code));
+        [closing, invoice, Some(opening)]
+            .into_iter()
+            .flatten()
+            .for_each(|shift| self.account.push(shift));
+        let oldest_open = tallies.iter().filter_map(|tally| tally.oldest_open).min();
+        self.account.fold_until(oldest_open.unwrap_or(u32::MAX));
     }
-    let billing = &mut subscription.billing;
-    // A plan without a price keeps the money's code, for what is withheld.
-    billing.rate = Some(Money {
-        amount: new_price,
-        code,
-    })
-    .filter(|_| new.is_some() || billing.withheld.is_positive());
-    billing.recharged = true;
-    if switch.restarts || payment == Some(Payment::Cancelled) {
-        billing.on_payment = plan.waits_for_payment() && settlement.amount_due.is_positive();
+}
+
+/// Enters a change that can only lower the cost. A surplus is paid out as the transaction ends.
+pub fn lower(
+    txn: &mut Txn<'_>,
+    subscription: &Subscription,
+    mut sheet: Sheet,
+    switch: &Switch<'_>,
+    tallies: &[Tally],
+) -> Step<()> {
+    sheet.enter(switch, tallies, subscription.cycle.span(), txn.now());
+    txn.unsettled.insert(sheet.id.clone());
+    save(txn, &sheet.id, sheet.account)
+}
+
+/// Enters a change in its account, and asks for or pays out the difference.
+pub fn settle(
+    txn: &mut Txn<'_>,
+    subscription: &Subscription,
+    mut sheet: Sheet,
+    switch: &Switch<'_>,
+    tallies: &[Tally],
+) -> Step<Option<Settlement>> {
+    sheet.enter(switch, tallies, subscription.cycle.span(), txn.now());
+    let Sheet {
+        id, mut account, ..
+    } = sheet;
+
+    let Some(code) = account.code else {
+        return save(txn, &id, account).map(|()| None);
+    };
+    let (money, mut settlement) = (|amount| Money { amount, code }, Settlement::nothing(code));
+    let is_awaited = invoice::payment(txn, &account.invoice)? == Payment::Awaited;
+    let waits =
+        is_awaited && (switch.new.plan.waits_for_payment() || account.unpaid().is_positive());
+    let shortfall = account.shortfall();
+    if shortfall.is_positive() {
+        let applied = fiat::pay_from(txn, money(shortfall), note(txn, subscription))?;
+        (settlement.credit_applied, settlement.amount_due) = (applied, shortfall - applied);
+        account.receive(applied);
+        *if waits {
+            &mut account.unpaid_changes
+        } else {
+            &mut account.received
+        } += settlement.amount_due;
+    }
+    settlement.credit_to_balance = pay_surplus(txn, &mut account, subscription)?;
+    let held_back = account.asked().less(account.cost());
+    if held_back.is_positive() || account.may_fall() {
+        // It may be paid out by due work, which cannot create a currency.
+        match fiat::currency(txn, money(held_back)) {
+            Err(Stop::Refused(_)) if held_back.is_zero() => {}
+            found => drop(found?),
+        }
+    }
+    if is_awaited && !waits {
+        account.trusted += settlement.amount_due;
+    }
+    let by_wallet = (account.own_money() + settlement.credit_applied).is_positive();
+    let is_paid = is_awaited
+        && account.unpaid().is_zero()
+        && match waits {
+            true => by_wallet || account.received.is_positive(),
+            false => by_wallet && account.trusted.is_zero(),
+        };
+
+    if !switch.new.plan.waits_for_payment() {
+        account.make_firm();
+    }
+    let invoice = account.invoice.clone();
+    save(txn, &id, account)?;
+    if is_paid {
+        payment::resolve_payment(txn, &invoice, Payment::Confirmed)?;
     }
     Ok(Some(settlement))
 }
 
-fn money_note(txn: &Txn<'_>, subscription: &Subscription) -> Note {
+fn note(txn: &Txn<'_>, subscription: &Subscription) -> Note {
     Note {
         reference: txn.print(subscription.id),
         metadata: subscription.metadata.clone(),
@@ -184,132 +349,56 @@ fn money_note(txn: &Txn<'_>, subscription: &Subscription) -> Note {
     }
 }
 
-/// Returns the money that was kept back for credits that have now been taken after all. It runs
-/// last in a transaction, because the fiat wallet may be one that the command was working on.
-pub fn pay_for_recovered(txn: &mut Txn<'_>) -> Step<()> {
-    for Recovered {
-        subscription,
-        benefit,
-        credits,
-    } in std::mem::take(&mut txn.recovered)
-    {
-        let mut subscription = lookup::subscription(txn, subscription)?;
-        let payment = subscription
-            .invoice
-            .as_ref()
-            .map(|invoice| invoice::payment(txn, invoice))
-            .transpose()?;
-        let others_owe = subscription
-            .streams
-            .iter()
-            .any(|stream| stream.key != benefit && stream.debt.is_positive());
-        let Some(stream) = subscription
-            .streams
-            .iter_mut()
-            .find(|stream| stream.key == benefit)
-        else {
-            continue;
-        };
-        let share = subscription
-            .billing
-            .withheld
-            .scale(credits.min(stream.debt), stream.debt);
-        stream.debt = stream.debt.less(credits);
-        if let Some(rate) = subscription
-            .billing
-            .rate
-            .filter(|_| !others_owe && subscription.billing.is_paid(payment))
-        {
-            let money = rate.with(share.floor(rate.code.minor_unit()));
-            match pay_into_balance(txn, money, money_note(txn, &subscription)) {
-                Ok(()) => subscription.billing.withheld -= money.amount,
-                // A release must not fail over this. The money stays withheld for a later change.
-                Err(Stop::Refused(_) | Stop::NeedCurrency(_)) => {}
-                Err(stop) => return Err(stop),
-            }
-        }
-        txn.put(subscription);
+fn pay_surplus(
+    txn: &mut Txn<'_>,
+    account: &mut IntervalAccount,
+    subscription: &Subscription,
+) -> Step<Amount> {
+    let amount = account.payable();
+    if let Some(code) = account.code.filter(|_| amount.is_positive()) {
+        fiat::pay_into(txn, Money { amount, code }, note(txn, subscription))?;
+        account.receive(-amount);
+    }
+    Ok(amount)
+}
+
+/// Held credits can have lowered the average worth of those spent. There is no reply to ask for the
+/// difference with, so it comes from the wallet or not at all.
+fn take_shortfall(
+    txn: &mut Txn<'_>,
+    account: &mut IntervalAccount,
+    subscription: &Subscription,
+) -> Step<()> {
+    let amount = account.shortfall();
+    if let Some(code) = account.code.filter(|_| amount.is_positive()) {
+        account.receive(fiat::pay_from(
+            txn,
+            Money { amount, code },
+            note(txn, subscription),
+        )?);
+        account.waive_shortfall();
     }
     Ok(())
 }
 
-/// The currency that holds surplus money. A rehearsal goes without it if it does not exist yet.
-fn money_currency<'a>(txn: &Txn<'a>, code: FiatCode) -> Step<Option<&'a Currency>> {
-    match txn
-        .terms
-        .currency(&Currency::for_money(code, txn.now()).key)
-    {
-        Ok(currency) => Ok(Some(currency)),
-        Err(_) if txn.rehearsal => Ok(None),
-        Err(_) => Err(Stop::NeedCurrency(code)),
+/// Pays out the surpluses that releases and payments have made. It runs last in a transaction, because
+/// the fiat wallet may be one that the command was working on.
+pub fn pay_surpluses(txn: &mut Txn<'_>) -> Step<()> {
+    for id in std::mem::take(&mut txn.unsettled) {
+        let is_uneven =
+            |account: &IntervalAccount| (account.payable() + account.shortfall()).is_positive();
+        let Some(mut account) = load(txn, &id)?.filter(is_uneven) else {
+            continue;
+        };
+        let subscription = lookup::subscription(txn, account.subscription)?;
+        take_shortfall(txn, &mut account, &subscription)?;
+        match pay_surplus(txn, &mut account, &subscription) {
+            Ok(_) => save(txn, &id, account)?,
+            // A release or a payment must not fail over this. The money stays in the account.
+            Err(Stop::Refused(_)) => {}
+            Err(Stop::NeedCurrency(_)) if txn.terms.is_due_work() => {}
+            Err(stop) => return Err(stop),
+        }
     }
-}
-
-/// Returns how much the customer's fiat wallet could pay.
-fn pay_from_balance(txn: &mut Txn<'_>, money: Money, note: Note) -> Step<Amount> {
-    let key = WalletKey::shared(Currency::for_money(money.code, txn.now()).key);
-    let Some(currency) = txn
-        .terms
-        .currency(&key.currency)
-        .ok()
-        .filter(|currency| currency.fiat == Some(money.code))
-    else {
-        return Ok(Amount::ZERO);
-    };
-    let Some(mut wallet) = lookup::find_wallet(txn, &key)?.filter(|wallet| wallet.active) else {
-        return Ok(Amount::ZERO);
-    };
-    let amount = money
-        .amount
-        .min(wallet.granted_for(None))
-        .floor(money.code.minor_unit())
-        .floor(currency.precision);
-    let grants = cover::cover(
-        txn,
-        &mut wallet,
-        Spend {
-            amount,
-            manual: true,
-            ..Spend::default()
-        },
-    )?
-    .grants;
-    let (paid, cause) = (
-        total(&grants),
-        Cause {
-            note,
-            debit: Some(txn.journal.next_debit()),
-            ..Cause::default()
-        },
-    );
-    txn.journal.post_grants(
-        &mut wallet,
-        (EntryType::Debit, Account::Available, Account::Used),
-        grants,
-        &cause,
-    );
-    txn.put(wallet);
-    Ok(paid)
-}
-
-/// The money is the customer's, so it arrives even if the currency is deleted.
-fn pay_into_balance(txn: &mut Txn<'_>, money: Money, note: Note) -> Step<()> {
-    let Some(currency) = money_currency(txn, money.code)?.filter(|_| money.amount.is_positive())
-    else {
-        return Ok(());
-    };
-    let key = WalletKey::shared(currency.key.clone());
-    if currency.fiat != Some(money.code) || !money.amount.fits(currency.precision) {
-        let message = format!(
-            "currency {:?} cannot hold the surplus of {} {}",
-            key.currency, money.amount, money.code
-        );
-        return Err(Refusal::new(Reason::PriceCurrencyMismatch, message).into());
-    }
-    let mut wallet = lookup::wallet_or_new(txn, &key)?;
-    let mut grant = issuance::draft(txn, &wallet, Source::Proration, money.amount);
-    grant.note = note;
-    issuance::issue(txn, &mut wallet, grant, false)?;
-    txn.put(wallet);
     Ok(())
 }

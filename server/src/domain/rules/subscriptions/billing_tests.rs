@@ -79,14 +79,15 @@ fn seats_are_priced_too() {
 }
 
 #[test]
-fn trial_time_and_unpaid_time_are_worth_nothing() {
+fn trial_time_is_worth_nothing_and_unpaid_time_waits_for_its_payment() {
     half_way("small").play(
         "plan trial $100 1000 trial=9d
          plan unpaid $100 1000 on_payment
          subscribe trial
          change to=small   | returned $0, applied $0, due $0
          subscribe unpaid
-         change to=small   | returned $0, applied $0, due $40",
+         change to=small   | returned $0, applied $0, due $0
+         confirm           | usd: available 60",
     );
 }
 
@@ -140,6 +141,6 @@ fn leaving_an_unpaid_plan_gives_the_new_plans_credits() {
         "plan instant $100 1000
          plan invoiced $100 1000 on_payment
          subscribe invoiced
-         change to=instant   | available 1000, pending 0, returned $0, applied $0, due $100",
+         change to=instant   | available 1000, pending 0, returned $0, applied $0, due $0",
     );
 }

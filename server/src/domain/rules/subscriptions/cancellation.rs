@@ -7,9 +7,10 @@ use crate::domain::{
     catalog::versions::Catalog,
     rules::{
         command::Command,
-        credits::{lookup, settlement},
+        credits::{lookup, period, settlement},
     },
     state::{
+        lot::Closing,
         receipt::Kind,
         record::Key,
         stop::Step,
@@ -43,17 +44,18 @@ impl Command for Cancel {
 fn cancel(txn: &mut Txn<'_>, id: SubscriptionId, at_period_end: bool) -> Step<Subscription> {
     let mut subscription = schedule::live(txn, id)?;
     for stream in &subscription.streams {
-        for target in allowance::targets(txn, &subscription, &stream.key)? {
-            txn.mention(&target);
-            let Some(mut wallet) = lookup::find_wallet(txn, &target)?.filter(|_| !at_period_end)
+        for target in allowance::targets(txn, id, &stream.key)? {
+            txn.mention(&target.key);
+            let Some(mut wallet) =
+                lookup::find_wallet(txn, &target.key)?.filter(|_| !at_period_end)
             else {
                 continue;
             };
             if wallet.period.subscription == Some(id) {
-                settlement::close_period(txn, &mut wallet)?;
+                settlement::close(txn, &mut wallet, Closing::Cancellation)?;
             }
             wallet.feeds.retain(|feed| feed.stream.subscription != id);
-            wallet.follow_feeds(txn.now(), txn.journal.head.sequence);
+            period::follow_feeds(&mut wallet, txn.now(), txn.journal.head.sequence);
             txn.put(wallet);
         }
     }

@@ -1,35 +1,30 @@
 //! A change of plan or seats.
 
+use chrono::TimeDelta;
 use minicbor::{Decode, Encode};
 
 use super::{
-    allowance::{self, Supply},
-    billing::{self, Settlement, Tally},
-    proration, renewal, schedule, seat,
-    switch::Switch,
+    billing::{self, Settlement},
+    schedule, seat, streams,
+    switch::{Deal, Switch},
 };
 use crate::domain::{
     catalog::{
-        plan::{Benefit, BenefitKey, Proration, Recipient},
-        versions::Catalog,
+        plan::{Proration, Recipient},
+        versions::{Catalog, PlanVersion, Terms},
     },
     rules::{
         command::Command,
-        credits::{invoice, lookup, settlement},
+        credits::{invoice, lookup},
     },
     state::{
-        feed::{Feed, FeedState},
-        invoice::Payment,
-        receipt::Kind,
-        record::Key,
-        stop::Step,
-        subscription::{Stream, Subscription},
+        payment::Payment, receipt::Kind, record::Key, stop::Step, subscription::Subscription,
         txn::Txn,
-        wallet::Wallet,
     },
     values::{
-        amount::Amount,
         ids::{PlanKey, SubscriptionId, WalletKey},
+        refusal::{Refusal, ensure},
+        time::Time,
     },
 };
 
@@ -64,248 +59,209 @@ impl Command for Change {
     }
 
     fn decide(&self, txn: &mut Txn<'_>) -> Step<Changed> {
-        let (subscription, settlement) = change_subscription(txn, self)?;
-        Ok(Changed {
-            subscription,
-            settlement,
-        })
+        change_subscription(txn, self)
     }
 }
 
-fn change_subscription(
-    txn: &mut Txn<'_>,
-    change: &Change,
-) -> Step<(Subscription, Option<Settlement>)> {
+/// The version of a plan that a change means. The one in force stays as it was sold.
+fn version_of(
+    terms: Terms<'_>,
+    subscription: &Subscription,
+    key: Option<&PlanKey>,
+) -> Step<PlanVersion> {
+    let (in_force, chosen) = (subscription.in_force().0, &subscription.plan);
+    let key = match key {
+        None => return Ok(chosen.clone()),
+        Some(key) if *key == in_force.key => return Ok(in_force.clone()),
+        Some(key) => key,
+    };
+    let (plan, version) = terms.catalog.plan_as_of(key, terms.as_of)?;
+    plan.billing_interval()?;
+    if *key != chosen.key {
+        terms.check_on_sale(plan)?;
+    }
+    Ok(version)
+}
+
+fn change_subscription(txn: &mut Txn<'_>, change: &Change) -> Step<Changed> {
     let mut subscription = schedule::live(txn, change.id)?;
-    let old_plan = txn.terms.catalog.plan_version(&subscription.plan)?;
-    let (next_plan, next_seats) = match change.at_period_end {
+    let (plan, seats) = match change.at_period_end {
         true => (
             change.plan.as_ref().or(subscription.next_plan.as_ref()),
             change.seats.or(subscription.next_seats),
         ),
         false => (change.plan.as_ref(), change.seats),
     };
-    let other_plan = next_plan
-        .filter(|&key| *key != old_plan.key)
-        .map(|key| txn.terms.catalog.plan_as_of(key, txn.terms.as_of))
-        .transpose()?;
-    let same_plan = other_plan.is_none();
-    let (plan, version) = other_plan.unwrap_or((old_plan, subscription.plan.clone()));
-    let (interval, seats) = (
-        plan.billing_interval()?,
-        next_seats.unwrap_or(subscription.seats),
+    let version = version_of(txn.terms, &subscription, plan)?;
+    let (plan, seats) = (
+        txn.terms.catalog.plan_version(&version)?,
+        seats.unwrap_or(subscription.seats),
     );
-    if !same_plan {
-        txn.terms.check_on_sale(plan)?;
-    }
     plan.check_seats(seats)?;
     subscription.check_vacancies(seats)?;
+    let (old_version, old_seats) = subscription.in_force();
+    let old_price = txn
+        .terms
+        .catalog
+        .plan_version(old_version)?
+        .price_for(old_seats);
+    let nothing = plan
+        .price_for(seats)
+        .or(old_price)
+        .map(|price| Settlement::nothing(price.code));
 
-    if change.at_period_end {
-        subscription.next_plan = Some(plan.key.clone()).filter(|_| !same_plan);
+    let settlement = if change.at_period_end {
+        subscription.next_plan = Some(version.key).filter(|key| *key != subscription.plan.key);
         subscription.next_seats = Some(seats).filter(|&seats| seats != subscription.seats);
         subscription.cancel_at_period_end = false;
+        None
     } else {
         subscription.next_plan.take_if(|_| change.plan.is_some());
         subscription.next_seats.take_if(|_| change.seats.is_some());
-    }
-    if change.at_period_end || (same_plan && seats == subscription.seats) {
-        for stream in subscription
-            .streams
-            .iter()
-            .filter(|stream| stream.key.recipient == Recipient::Organization)
-        {
+        change_now(txn, &mut subscription, change, (version, seats))?
+    };
+    for stream in &subscription.streams {
+        if stream.key.recipient == Recipient::Organization {
             txn.mention(&WalletKey::shared(stream.key.currency.clone()));
         }
-        let settlement = plan
-            .price_for(seats)
-            .or(old_plan.price_for(seats))
-            .map(|price| Settlement::nothing(price.code));
-        return Ok((schedule::save(txn, subscription), settlement));
     }
+    Ok(Changed {
+        subscription: schedule::save(txn, subscription),
+        settlement: settlement
+            .filter(|settlement| *settlement != Settlement::nothing(settlement.code))
+            .or(nothing),
+    })
+}
 
-    let payment = subscription
-        .invoice
-        .as_ref()
-        .map(|invoice| invoice::payment(txn, invoice))
-        .transpose()?;
-    let same_interval = subscription.cycle.has_length_of(interval);
-    let switch = Switch {
-        mode: change.proration,
-        same_plan,
-        same_interval,
-        restarts: !same_interval
-            && change.proration != Proration::None
-            && subscription.trial().is_none(),
-        old_span: subscription.cycle.span(),
-        in_trial: subscription.trial().is_some(),
-        has_trial: plan.trial.is_some(),
+/// Gives the subscription the `chosen` plan and seats, and puts in force what the change names of them.
+fn change_now(
+    txn: &mut Txn<'_>,
+    subscription: &mut Subscription,
+    change: &Change,
+    chosen: (PlanVersion, u32),
+) -> Step<Option<Settlement>> {
+    let old = (subscription.in_force().0.clone(), subscription.in_force().1);
+    let new = (
+        if change.plan.is_some() {
+            chosen.0.clone()
+        } else {
+            old.0.clone()
+        },
+        change.seats.unwrap_or(old.1),
+    );
+    let deal = |(version, seats): &(PlanVersion, u32)| {
+        txn.terms.catalog.plan_version(version).map(|plan| Deal {
+            plan,
+            seats: *seats,
+        })
     };
-    seat::resize(txn, &mut subscription, seats)?;
-    subscription.plan = version;
+    let deals = (deal(&old)?, deal(&new)?);
+    deals.1.plan.check_seats(deals.1.seats)?;
+    let was_cancelled = was_cancelled(txn, subscription)?;
+    let switch = Switch::new(subscription, deals, change.proration, was_cancelled)
+        .filter(|_| new != old || subscription.is_behind);
+
+    if change.seats.is_some() {
+        seat::pin_in_force(txn, subscription.id)?;
+    }
+    seat::resize(txn, subscription, chosen.1)?;
+    subscription.plan = chosen.0.clone();
+    let Some(switch) = switch else {
+        subscription.in_force = Some(old);
+        return Ok(None);
+    };
+    if change.seats.is_some() {
+        seat::put_in_force(txn, subscription.id)?;
+    }
+    subscription.in_force = Some(new)
+        .filter(|new| *new != chosen || change.seats.is_none() && subscription.in_force.is_some());
+    apply(txn, subscription, &switch)
+}
+
+fn apply(
+    txn: &mut Txn<'_>,
+    subscription: &mut Subscription,
+    switch: &Switch<'_>,
+) -> Step<Option<Settlement>> {
+    let interval = switch.new.plan.billing_interval()?;
     if let Some(trial_end) = subscription.trial() {
         subscription.restart_cycle(interval, trial_end);
     } else if switch.restarts {
         subscription.restart_cycle(interval, txn.now());
-        renewal::open_interval(txn, &mut subscription);
-    } else if payment == Some(Payment::Cancelled) && switch.mode != Proration::None {
-        subscription.invoice = Some(invoice::open(txn));
+        subscription.open_period(txn.now());
+        check_parts_arrive(subscription, switch, txn.now())?;
     }
-
-    let mut benefits: Vec<_> = plan
-        .keyed_benefits()
-        .map(|(key, benefit)| (key, Some(benefit)))
-        .collect();
-    let dropped: Vec<_> = subscription
-        .streams
-        .iter()
-        .filter(|stream| benefits.iter().all(|(key, _)| *key != stream.key))
-        .collect();
-    benefits.extend(dropped.into_iter().map(|stream| (stream.key.clone(), None)));
-    let mut tallies = Vec::new();
-    for (key, benefit) in benefits {
-        tallies.push(switch_stream(
-            txn,
-            &mut subscription,
-            key,
-            benefit,
-            &switch,
-        )?);
-    }
-    let settlement =
-        billing::settle_change(txn, &mut subscription, plan, payment, &switch, &tallies)?;
-    Ok((schedule::save(txn, subscription), settlement))
+    (subscription.chapter, subscription.is_behind) = (subscription.chapter + 1, false);
+    let sheet = billing::prepare(txn, subscription, switch)?;
+    let places = sheet
+        .as_ref()
+        .map(|sheet| sheet.places(switch))
+        .unwrap_or_default();
+    let tallies = streams::switch_all(txn, subscription, switch, &places)?;
+    seat::note_currencies(txn, subscription)?;
+    sheet.map_or(Ok(None), |sheet| {
+        billing::settle(txn, subscription, sheet, switch, &tallies)
+    })
 }
 
-/// Moves all of one benefit's wallets to `benefit`, or off it.
-fn switch_stream(
-    txn: &mut Txn<'_>,
-    subscription: &mut Subscription,
-    key: BenefitKey,
-    benefit: Option<&Benefit>,
-    switch: &Switch,
-) -> Step<Tally> {
-    let id = subscription.stream_id(&key);
-    let old = subscription
-        .streams
-        .iter()
-        .find(|stream| stream.key == key)
-        .cloned();
-    let step = match benefit {
-        Some(benefit) if switch.mode_of(benefit) == Proration::None => old
-            .as_ref()
-            .filter(|old| old.next.is_some())
-            .map(|old| old.step),
-        benefit => benefit.map(|benefit| subscription.step_of(benefit)),
+/// A new cycle has a whole price, so the subscription must last until its last parts.
+fn check_parts_arrive(
+    subscription: &Subscription,
+    switch: &Switch<'_>,
+    now: Time,
+) -> Result<(), Refusal> {
+    let Some(end) = subscription.end_time.filter(|_| {
+        switch
+            .new
+            .price()
+            .is_some_and(|price| price.amount.is_positive())
+    }) else {
+        return Ok(());
     };
-    let supply = benefit.zip(step).map(|(benefit, step)| Supply {
-        subscription,
-        stream: id,
-        benefit,
-        slice: subscription.slice(step, txn.now()),
-    });
-    let quota = benefit.map_or(Ok(Amount::ZERO), |benefit| {
-        allowance::quota(txn.terms, subscription, benefit)
-    })?;
-
-    // Slots that an earlier change removed without proration are still paid for, so they count too.
-    let mut removed = Vec::new();
-    if key.recipient == Recipient::Seat {
-        removed.extend(
-            lookup::roster(txn, subscription.id)?
-                .removed_owners()
-                .map(|seat| WalletKey {
-                    currency: key.currency.clone(),
-                    seat: Some(seat),
-                }),
-        );
-    }
-    lookup::require_wallets(txn, &removed)?;
-    let kept = allowance::targets(txn, subscription, &key)?
-        .into_iter()
-        .map(|target| (target, Some(quota)));
-    let (mut tally, mut goes_on) = (Tally::default(), false);
-    for (target, quota) in kept.chain(removed.into_iter().map(|target| (target, None))) {
-        let mut wallet = lookup::wallet_or_new(txn, &target)?;
-        let feed = wallet.feed(id).cloned();
-        let is_fed = feed.is_some() || (supply.is_some() && quota.is_some());
-        let Some(terms) = benefit
-            .or(feed.as_ref().map(|feed| &feed.benefit))
-            .filter(|_| is_fed)
-        else {
-            continue;
-        };
-        let (mode, quota) = (switch.mode_of(terms), quota.unwrap_or_default());
-        if mode != Proration::None && wallet.period.subscription == Some(subscription.id) {
-            secure_overage(txn, &mut wallet, feed.as_ref(), benefit, switch)?;
-        }
-        let old_quota = feed.as_ref().map_or(Amount::ZERO, |feed| feed.quota);
-        tally.unused += switch.old_span.share_left(old_quota, txn.now());
-        tally.debt_before += feed.as_ref().map_or(Amount::ZERO, |feed| feed.debt);
-        match (mode, feed, &supply) {
-            (Proration::None, Some(feed), _) => {
-                tally.kept += switch.old_span.share_left(old_quota.less(quota), txn.now());
-                goes_on |= feed.state == FeedState::Live;
-                wallet.set_feed(Feed {
-                    plan: subscription.plan.clone(),
-                    ..feed
-                });
-            }
-            (Proration::None, None, Some(supply)) => {
-                wallet.set_feed(allowance::new_feed(txn.terms, supply, Amount::ZERO)?)
-            }
-            // A benefit's own mode does not renew it when only other benefits change.
-            (Proration::Full, feed, supply)
-                if switch.mode == Proration::Full || !switch.same_plan || quota != old_quota =>
-            {
-                tally.kept +=
-                    proration::replace_allowance(txn, &mut wallet, feed, supply.as_ref(), quota)?;
-                tally.is_renewed |= quota.is_positive();
-            }
-            (_, feed, supply) => {
-                proration::prorate(txn, &mut wallet, feed, supply.as_ref(), quota, switch)?
-            }
-        }
-        tally.debt_after += wallet.feed(id).map_or(Amount::ZERO, |feed| feed.debt);
-        txn.put(wallet);
-    }
-
-    let (next, debt) = (
-        supply.map(|supply| (supply.slice.step, supply.slice.span.end)),
-        tally.debt_after,
-    );
-    subscription.streams.retain(|stream| stream.key != key);
-    subscription.streams.extend(match next {
-        Some((step, next)) => Some(Stream {
-            key,
-            step,
-            debt,
-            next: Some(next),
-        }),
-        None => old.map(|old| Stream {
-            debt,
-            next: old.next.filter(|_| goes_on),
-            ..old
-        }),
-    });
-    Ok(tally)
+    let cycle = subscription.cycle.span();
+    let last = end.plus(TimeDelta::microseconds(-1)).max(now);
+    let mut steps = switch
+        .new
+        .plan
+        .benefits
+        .iter()
+        .filter_map(|benefit| benefit.allocate_every);
+    ensure(
+        end >= cycle.end || steps.all(|step| subscription.slice(step, last).span.end >= cycle.end),
+        "plan",
+        format_args!("would not give all its credits before the subscription ends, at {end}"),
+    )
 }
 
-/// Keeps a change from letting the wallet off the overage that it already has.
-fn secure_overage(
-    txn: &mut Txn<'_>,
-    wallet: &mut Wallet,
-    old: Option<&Feed>,
-    new: Option<&Benefit>,
-    switch: &Switch,
-) -> Step<()> {
-    let terms = |benefit: Option<&Benefit>| benefit?.policy.as_ref()?.overage;
-    if terms(old.map(|feed| &feed.benefit)) != terms(new) {
-        settlement::pin_overage(txn.terms, wallet)?;
-    }
-    if switch.restarts {
-        settlement::bill_early(txn, wallet)
-    } else {
-        Ok(())
-    }
+fn was_cancelled(txn: &Txn<'_>, subscription: &Subscription) -> Step<bool> {
+    let payment = subscription
+        .invoice
+        .as_ref()
+        .map(|invoice| invoice::payment(txn, invoice));
+    Ok(payment.transpose()? == Some(Payment::Cancelled))
+}
+
+/// Gives a benefit the credits that another's debt no longer offsets, by a change to what is in force.
+pub fn rebalance(txn: &mut Txn<'_>, id: SubscriptionId) -> Step<()> {
+    let mut subscription = lookup::subscription(txn, id)?;
+    let (version, seats) = subscription.in_force();
+    let deal = Deal {
+        plan: txn.terms.catalog.plan_version(version)?,
+        seats,
+    };
+    let is_current = subscription.is_live() && !was_cancelled(txn, &subscription)?;
+    let Some(switch) = Switch::for_heirs(&subscription, deal).filter(|_| is_current) else {
+        return Ok(());
+    };
+    let sheet = billing::prepare(txn, &mut subscription, &switch)?;
+    let places = sheet
+        .as_ref()
+        .map(|sheet| sheet.places(&switch))
+        .unwrap_or_default();
+    let tallies = streams::switch_all(txn, &mut subscription, &switch, &places)?;
+    sheet.map_or(Ok(()), |sheet| {
+        billing::lower(txn, &subscription, sheet, &switch, &tallies)
+    })?;
+    schedule::save(txn, subscription);
+    Ok(())
 }

@@ -1,4 +1,5 @@
 use super::billing_tests::half_way;
+use crate::domain::scenario::scenario;
 
 #[test]
 fn a_full_change_replaces_the_allowance_and_costs_the_whole_price() {
@@ -45,5 +46,27 @@ fn a_change_adds_and_removes_whole_benefits() {
          plan gold $40 10 gold:
          change to=gold  | available 200; gold: available 5
          clock 05-01     | available 0; gold: available 10",
+    );
+}
+
+#[test]
+fn a_later_change_is_measured_from_what_is_in_force() {
+    scenario(
+        "plan small 100 per_seat seat_price=$10
+         plan large 1000 per_seat seat_price=$100
+         subscribe small
+         change to=large none  | available 100
+         change seats=2        | due $10, available 200, plan large
+         change to=large       | due $180, available 2000",
+    );
+}
+
+#[test]
+fn a_change_that_could_not_issue_its_credits_is_refused() {
+    scenario(
+        "plan team 100 per_seat seat_price=$10
+         subscribe team
+         currency credits deleted
+         change seats=2  | refused CurrencyDeleted",
     );
 }

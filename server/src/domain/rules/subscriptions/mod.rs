@@ -12,6 +12,12 @@ mod cancellation_tests;
 pub mod change;
 #[cfg(test)]
 mod change_tests;
+pub mod fiat;
+#[cfg(test)]
+mod fiat_tests;
+pub mod handover;
+#[cfg(test)]
+mod handover_tests;
 pub mod proration;
 #[cfg(test)]
 mod proration_tests;
@@ -30,6 +36,10 @@ mod seat_tests;
 pub mod start;
 #[cfg(test)]
 mod start_tests;
+pub mod streams;
+#[cfg(test)]
+mod streams_tests;
 pub mod switch;
 #[cfg(test)]
 mod switch_tests;
+pub mod upgrade;

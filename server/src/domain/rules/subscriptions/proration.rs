@@ -5,12 +5,16 @@ use super::{
     switch::Switch,
 };
 use crate::domain::{
-    catalog::versions::Terms,
-    rules::credits::{adjustment, owed, rollover},
+    catalog::plan::BenefitKey,
+    rules::credits::{adjustment, repayment, rollover},
     state::{
+        account::ShiftId,
+        allowance::Allowance,
         feed::{Feed, FeedState, StreamId},
         grant::{Grant, Phase},
         journal::Journal,
+        ledger::EntryType,
+        missed::End,
         source::Source,
         stop::Step,
         txn::Txn,
@@ -23,164 +27,276 @@ use crate::domain::{
     },
 };
 
-/// The feed that follows `old`, with nothing given yet.
-fn next_feed(
-    terms: Terms<'_>,
-    old: Option<&Feed>,
-    supply: Option<&Supply<'_>>,
-    quota: Amount,
-) -> Step<Option<Feed>> {
-    let zero = Amount::ZERO;
-    let dropped = || {
-        old.map(|old| Feed {
-            state: FeedState::Dropped,
-            quota: zero,
-            rate: zero,
-            entitled: zero,
-            debt: zero,
-            given: zero,
-            ..old.clone()
-        })
-    };
-    Ok(supply
-        .map(|supply| allowance::new_feed(terms, supply, quota))
-        .transpose()?
-        .or_else(dropped))
+/// One wallet's part in a change.
+pub struct Move<'a> {
+    pub switch: &'a Switch<'a>,
+    pub supply: &'a Supply<'a>,
+    /// The benefit whose credits this one's debt offsets.
+    pub heir: Option<&'a BenefitKey>,
+    /// Where the account notes the change.
+    pub shift: Option<&'a ShiftId>,
+    /// Where it notes the end of the old cycle, if a new one is prorated.
+    pub closing_shift: Option<&'a ShiftId>,
 }
 
+/// The wallet's credits beyond what the plans give.
+#[derive(Default)]
+pub struct Excess {
+    /// As the old cycle ends.
+    pub closing: Amount,
+    pub after: Amount,
+    /// What the heir answers for in place of `after`.
+    pub bequest: Amount,
+}
+
+/// Moves from the `old` feed to the `new` one by the difference: for the time left or, if `is_whole`,
+/// for all the interval.
 pub fn prorate(
     txn: &mut Txn<'_>,
     wallet: &mut Wallet,
-    old: Option<Feed>,
-    supply: Option<&Supply<'_>>,
-    quota: Amount,
-    switch: &Switch,
-) -> Step<()> {
-    let Some(mut feed) = next_feed(txn.terms, old.as_ref(), supply, quota)? else {
-        return Ok(());
+    step: &Move<'_>,
+    (old, mut new): (Option<Feed>, Feed),
+    is_whole: bool,
+) -> Step<Excess> {
+    let (now, precision) = (
+        txn.now(),
+        txn.terms.currency(&wallet.key.currency)?.precision,
+    );
+    let (stream, mut excess) = (new.stream, Excess::default());
+    let later = |feed: &Feed| step.supply.slice.rest_of(feed.quota, precision);
+    let share = |feed: &Feed| match is_whole {
+        true => feed.quota - later(feed),
+        false => feed.full.share_left(feed.rate, now),
     };
-    let precision: Precision = txn.terms.currency(&wallet.key.currency)?.precision;
-    feed.entitled = feed.full.share_left(feed.rate, txn.now());
-    let mut increase = feed.entitled.floor(precision);
-    if let Some(old) = old {
-        // Rounding the running entitlement, not each difference, keeps hops from adding up.
-        let (had, earned) = (
-            old.entitled.floor(precision),
-            old.entitled.less(old.full.share_left(old.rate, txn.now())),
+    // The running entitlement is rounded, not each difference, so that hops do not add up.
+    let (mut had, mut earned) = (Amount::ZERO, Amount::ZERO);
+    if let Some(old) = &old {
+        (had, earned) = (
+            old.entitled.floor(precision) + old.debt,
+            // A whole difference takes in the parts that are past.
+            if is_whole {
+                old.entitled - share(old)
+            } else {
+                old.entitled.less(share(old))
+            },
         );
-        (feed.debt, feed.given, feed.is_ahead) = (old.debt, old.given, old.is_ahead);
-        // Credits that still wait for the old invoice cannot stand in for ones that wait for nothing.
-        let waiting = |grant: &Grant| {
-            grant.awaits_payment && grant.is_current_allowance(feed.stream, txn.now())
-        };
-        let stops_waiting = !feed.benefit.on_payment && wallet.grants.iter().any(waiting);
-        if old.full == feed.full && !switch.restarts && !stops_waiting {
-            feed.entitled += earned;
-            feed.span = old.span;
-            increase = feed.entitled.floor(precision).less(had);
-            let decrease = had.less(feed.entitled.floor(precision));
-            take_back(&mut txn.journal, wallet, &mut feed, decrease);
+        if old.full == new.full && !step.switch.restarts {
+            (new.span.start, new.given) = (old.span.start, old.given);
         } else {
-            take_back(
-                &mut txn.journal,
+            had = take_back(txn, wallet, stream, had - earned.floor(precision))?;
+            excess.closing = had.less(old.lost);
+            close(
+                &txn.journal,
                 wallet,
-                &mut feed,
-                had.less(earned.floor(precision)),
+                stream,
+                End::Closed,
+                (had, excess.closing),
+                step.closing_shift,
             );
-            (feed.given, feed.is_ahead) = (Amount::ZERO, true);
-            close_allowance(txn.now(), wallet, feed.stream);
+            earned = if step.switch.restarts {
+                Amount::ZERO
+            } else {
+                earned - earned.floor(precision)
+            };
         }
+        had -= old.borrowed;
     }
-    let increase = owed::offset(wallet, &mut feed, increase, switch.old_span);
-    wallet.set_feed(feed);
-    let source = if switch.restarts {
+    (new.entitled, new.debt) = ((earned + share(&new)).max(Amount::ZERO), Amount::ZERO);
+    let (mut due, covered) = (
+        new.entitled.floor(precision) - new.borrowed,
+        later(&new) + new.lost,
+    );
+    wallet.set_feed(new);
+
+    let source = if step.switch.restarts {
         Source::Subscription
     } else {
         Source::Proration
     };
-    supply.map_or(Ok(()), |supply| {
-        allowance::issue_allowance(txn, wallet, supply, increase, source)
-    })
+    let mut terms = allowance::template(txn, wallet, step.supply, source)?;
+    terms
+        .allowance
+        .iter_mut()
+        .for_each(|allowance| allowance.is_added = !is_whole);
+    if let Some(old) = &old {
+        if old.benefit.on_payment != step.supply.benefit.on_payment {
+            due += swap_unlike(&mut txn.journal, wallet, &terms, old, precision);
+        }
+        if old.state != FeedState::Live || !step.supply.benefit.issues_as(&old.benefit) {
+            give_terms(wallet, &terms, now);
+        }
+    }
+    let debt = take_back(txn, wallet, stream, had.less(due))?;
+    wallet
+        .feed_mut(stream)
+        .into_iter()
+        .for_each(|feed| feed.debt = debt);
+    let beyond = debt.less(covered);
+    *if step.heir.is_some() {
+        &mut excess.bequest
+    } else {
+        &mut excess.after
+    } = beyond;
+    allowance::note_turn(&txn.journal, wallet, stream, Some(&terms), |turn| {
+        turn.takes_back = true;
+        (turn.excess, turn.shift, turn.heir) = (beyond, step.shift.cloned(), step.heir.cloned());
+    });
+    allowance::issue(txn, wallet, step.supply, terms, due.less(had))?;
+    Ok(excess)
 }
 
-/// Lets the old allowance lapse and gives the new one whole. Returns the credits of the unused
-/// time that had been spent.
-pub fn replace_allowance(
+/// Lets the `old` allowance lapse, and gives the `new` one whole.
+pub fn replace(
     txn: &mut Txn<'_>,
     wallet: &mut Wallet,
-    old: Option<Feed>,
-    supply: Option<&Supply<'_>>,
-    quota: Amount,
-) -> Step<Amount> {
-    let Some(feed) = next_feed(txn.terms, old.as_ref(), supply, quota)? else {
-        return Ok(Amount::ZERO);
-    };
+    step: &Move<'_>,
+    (old, mut new): (Option<Feed>, Feed),
+) -> Step<Excess> {
+    let (now, stream, mut excess) = (txn.now(), new.stream, Excess::default());
     let mut lapsed = Amount::ZERO;
-    for index in wallet.grants_where(|grant| {
-        grant.is_current_allowance(feed.stream, txn.now()) && !grant.has_ended(txn.now())
-    }) {
+    for index in current(wallet, stream, now) {
         let grant = &mut wallet.grants[index];
         lapsed += grant.remaining;
         if grant.phase == Phase::Pending {
             adjustment::void(&mut txn.journal, wallet, index, &Note::default());
         } else {
-            (grant.phase, grant.expire) = (Phase::Expired, Some(txn.now()));
-            grant
-                .allowance
-                .iter_mut()
-                .for_each(|allowance| allowance.is_final = true);
+            grant.phase = Phase::Expired;
+            grant.cut_off(now);
             rollover::lapse(&mut txn.journal, wallet, index);
         }
     }
-    close_allowance(txn.now(), wallet, feed.stream);
-    let whole = feed.rate;
-    wallet.set_feed(Feed {
-        entitled: whole,
-        ..feed
-    });
-    supply.map_or(Ok(()), |supply| {
-        allowance::issue_allowance(txn, wallet, supply, whole, Source::Subscription)
-    })?;
-    Ok(old.map_or(Amount::ZERO, |old| {
-        (old.full.share_left(old.rate, txn.now()) + old.debt).less(lapsed)
-    }))
+    if let Some(old) = old {
+        let unearned = old.full.share_left(old.rate, now);
+        excess.after = (unearned + old.debt).less(lapsed + old.lost);
+        close(
+            &txn.journal,
+            wallet,
+            stream,
+            End::Lapsed,
+            (old.debt, excess.after),
+            step.shift,
+        );
+    }
+    let precision = txn.terms.currency(&wallet.key.currency)?.precision;
+    let whole = new.quota - step.supply.slice.rest_of(new.quota, precision);
+    new.entitled = whole;
+    wallet.set_feed(new);
+    let terms = allowance::template(txn, wallet, step.supply, Source::Subscription)?;
+    allowance::issue(txn, wallet, step.supply, terms, whole)?;
+    Ok(excess)
 }
 
-/// Makes a benefit's grants no longer part of the current period's allowance.
-fn close_allowance(now: Time, wallet: &mut Wallet, stream: StreamId) {
-    for allowance in wallet
+/// The grants of a benefit's current allowance, oldest first.
+fn current(wallet: &Wallet, stream: StreamId, now: Time) -> Vec<usize> {
+    let mut current = wallet
+        .grants_where(|grant| grant.is_current_allowance(stream, now) && !grant.has_ended(now));
+    current.sort_by_key(|&index| wallet.grants[index].origin());
+    current
+}
+
+/// Makes a benefit's grants no longer part of the current allowance.
+fn close(
+    journal: &Journal,
+    wallet: &mut Wallet,
+    stream: StreamId,
+    end: End,
+    (debt, excess): (Amount, Amount),
+    shift: Option<&ShiftId>,
+) {
+    let allowances = wallet
         .grants
         .iter_mut()
-        .filter_map(|grant| grant.allowance.as_mut())
-        .filter(|allowance| allowance.stream == stream)
-    {
-        allowance.until = allowance.until.min(now);
+        .filter_map(|grant| grant.allowance.as_mut());
+    for allowance in allowances.filter(|allowance| allowance.stream == stream) {
+        allowance.until = allowance.until.min(journal.now());
     }
+    allowance::note_turn(journal, wallet, stream, None, |turn| {
+        turn.takes_back = end == End::Closed;
+        (turn.debt, turn.excess, turn.shift, turn.end) = (debt, excess, shift.cloned(), Some(end));
+    });
 }
 
-/// Takes unspent credits of the current allowance, newest first. The rest becomes debt.
-fn take_back(journal: &mut Journal, wallet: &mut Wallet, feed: &mut Feed, mut amount: Amount) {
-    let current = wallet.grants_where(|grant| {
-        grant.is_current_allowance(feed.stream, journal.now()) && !grant.has_ended(journal.now())
-    });
-    for &index in current.iter().rev() {
-        let (was_given, cause) = (
-            wallet.grants[index].phase == Phase::Live,
-            wallet.grants[index].cause(),
-        );
-        let taken = adjustment::shrink(journal, wallet, index, amount, &cause);
-        amount -= taken;
-        if was_given {
-            feed.given = feed.given.less(taken);
+/// Makes a grant of the current allowance smaller by up to `amount`, and returns by how much.
+fn shrink(journal: &mut Journal, wallet: &mut Wallet, index: usize, amount: Amount) -> Amount {
+    let (was_given, cause) = (
+        wallet.grants[index].phase == Phase::Live,
+        wallet.grants[index].cause(),
+    );
+    let taken = adjustment::shrink(journal, wallet, index, amount, &cause).amount;
+    if let Some(feed) = wallet.feed_of(index, journal.now()).filter(|_| was_given) {
+        feed.given = feed.given.less(taken);
+    }
+    taken
+}
+
+/// Takes unspent credits of the current allowance, newest first. Returns what it could not take.
+fn take_back(
+    txn: &mut Txn<'_>,
+    wallet: &mut Wallet,
+    stream: StreamId,
+    mut amount: Amount,
+) -> Step<Amount> {
+    for index in current(wallet, stream, txn.now()).into_iter().rev() {
+        if amount.is_positive() {
+            amount -= shrink(&mut txn.journal, wallet, index, amount);
+        }
+        if amount.is_positive() && wallet.grants[index].is_added() {
+            let undone = repayment::bring_back(txn, wallet, index, amount, EntryType::Adjustment)?;
+            let grant = &mut wallet.grants[index];
+            grant.amount = grant.amount.less(undone).max(grant.held);
+            wallet
+                .feed_mut(stream)
+                .into_iter()
+                .for_each(|feed| feed.given = feed.given.less(undone));
+            amount -= undone;
         }
     }
-    feed.debt += amount;
-    for index in current {
+    Ok(amount)
+}
+
+/// Takes back, to be issued again, the credits for the time left that wait for a payment where the new
+/// `terms` do not, and those that a change gave at once where they do. Returns how many.
+fn swap_unlike(
+    journal: &mut Journal,
+    wallet: &mut Wallet,
+    terms: &Grant,
+    old: &Feed,
+    precision: Precision,
+) -> Amount {
+    let most = old
+        .full
+        .share_left(old.rate, journal.now())
+        .floor(precision);
+    let mut taken = Amount::ZERO;
+    for index in current(wallet, old.stream, journal.now()).into_iter().rev() {
+        let grant = &wallet.grants[index];
+        if grant.awaits_payment != terms.awaits_payment
+            && (grant.awaits_payment || grant.is_added())
+            && taken < most
+        {
+            taken += shrink(journal, wallet, index, most - taken);
+        }
+    }
+    taken
+}
+
+/// A plan that is left leaves none of its terms behind on what it added.
+fn give_terms(wallet: &mut Wallet, terms: &Grant, now: Time) {
+    let Some(allowance) = &terms.allowance else {
+        return;
+    };
+    for index in current(wallet, allowance.stream, now) {
         let grant = &mut wallet.grants[index];
-        if let Some(allowance) = &mut grant.allowance {
-            let more = amount.min(grant.held.less(allowance.owed));
-            allowance.owed += more;
-            amount -= more;
+        if grant.is_added() {
+            (grant.expire, grant.lifetime) = (terms.expire, terms.lifetime);
+            grant.allowance = Some(Box::new(Allowance {
+                is_added: true,
+                ..Allowance::clone(allowance)
+            }));
+            if !grant.awaits_payment {
+                grant.start_clock(now);
+            }
+            grant.part_from_copies();
         }
     }
 }

@@ -41,3 +41,18 @@ fn a_year_spent_upfront_is_not_paid_out_again_by_the_month() {
          clock 2027-04-01   | available 100",
     );
 }
+
+#[test]
+fn a_visited_plan_leaves_none_of_its_terms() {
+    scenario(
+        "plan plain 1000
+         plan none 0
+         plan lasting 1000 expiry=never
+         subscribe plain
+         change to=none
+         change to=lasting
+         clock +1s
+         change to=plain
+         clock 05-01  | available 1000",
+    );
+}

@@ -6,9 +6,9 @@ use crate::domain::{
     catalog::plan::Recipient,
     rules::{
         command::Command,
-        credits::{invoice, issuance, lookup, overage},
+        credits::{invoice, issuance, lookup, repayment},
     },
-    state::{grant::Grant, invoice::Payment, receipt::Kind, source::Source, stop::Step, txn::Txn},
+    state::{grant::Grant, payment::Payment, receipt::Kind, source::Source, stop::Step, txn::Txn},
     values::{
         amount::Amount,
         ids::{InvoiceId, PlanKey, SeatId, WalletKey},
@@ -106,7 +106,7 @@ fn purchase(txn: &mut Txn<'_>, purchase: &Purchase) -> Step<Vec<Grant>> {
         grant.note.metadata.clone_from(&purchase.metadata);
         grant.set_cost(cost);
         let index = issuance::issue(txn, &mut wallet, grant, false)?;
-        overage::repay_from_arrivals(txn, &mut wallet)?;
+        repayment::repay_from_arrivals(txn, &mut wallet)?;
         grants.push(wallet.grants[index].clone());
         txn.put(wallet);
     }

@@ -2,40 +2,27 @@
 
 use super::{
     allowance::{self, Supply},
-    schedule, seat,
+    billing, schedule, seat,
 };
 use crate::domain::{
     catalog::plan::Plan,
-    rules::credits::{invoice, lookup},
+    rules::credits::lookup,
     state::{
-        billing::Billing,
+        feed::FeedState,
         stop::Step,
         subscription::{Stream, Subscription, SubscriptionState},
         txn::Txn,
     },
-    values::{
-        amount::Amount,
-        ids::SubscriptionId,
-        time::{Span, Time},
-    },
+    values::{ids::SubscriptionId, time::Time},
 };
 
-/// Sets the period from now to the end of the trial or the cycle, with a new invoice if it is paid.
-pub fn open_interval(txn: &mut Txn<'_>, subscription: &mut Subscription) {
-    let end = subscription
-        .trial()
-        .unwrap_or(subscription.cycle.span().end);
-    subscription.period = Span {
-        start: txn.now(),
-        end,
-    }
-    .until(subscription.end_time);
-    subscription.invoice = subscription.trial().is_none().then(|| invoice::open(txn));
-}
-
 pub fn begin_interval(txn: &mut Txn<'_>, subscription: &mut Subscription, plan: &Plan) -> Step<()> {
-    open_interval(txn, subscription);
-    subscription.billing = Billing::charged(plan, subscription.seats);
+    subscription.open_period(txn.now());
+    (subscription.chapter, subscription.is_behind) = (subscription.chapter + 1, false);
+    if subscription.trial().is_none() {
+        let price = plan.price_for(subscription.seats);
+        billing::open(txn, subscription, price, plan.waits_for_payment())?;
+    }
     let mut streams = Vec::new();
     for (key, benefit) in plan.keyed_benefits() {
         let (step, quota) = (
@@ -46,22 +33,27 @@ pub fn begin_interval(txn: &mut Txn<'_>, subscription: &mut Subscription, plan: 
             subscription,
             stream: subscription.stream_id(&key),
             benefit,
+            plan: &subscription.plan,
+            is_asked: !txn.terms.is_due_work(),
             slice: subscription.slice(step, txn.now()),
         };
-        for target in allowance::targets(txn, subscription, &key)? {
-            let mut wallet = lookup::wallet_or_new(txn, &target)?;
-            allowance::allocate(txn, &mut wallet, &supply, quota, None)?;
-            txn.put(wallet);
+        for target in allowance::targets(txn, subscription.id, &key)? {
+            if target.is_paid_for {
+                let mut wallet = lookup::planned_wallet(txn, &target.key)?;
+                let feed = allowance::new_feed(txn.terms, &supply, quota, target.slot, None)?;
+                allowance::allocate(txn, &mut wallet, &supply, feed)?;
+                txn.put(wallet);
+            }
         }
         streams.push(Stream {
             key,
             step,
-            debt: Amount::ZERO,
             next: Some(supply.slice.span.end),
+            heir: None,
         });
     }
     subscription.streams = streams;
-    Ok(())
+    seat::note_currencies(txn, subscription)
 }
 
 /// Starts the next billing interval, or the next allocation period within this one.
@@ -109,6 +101,9 @@ fn renew(txn: &mut Txn<'_>, subscription: &mut Subscription) -> Step<()> {
     } else {
         subscription.restart_cycle(interval, txn.now());
     }
+    if subscription.in_force.take().is_some() {
+        seat::put_in_force(txn, subscription.id)?;
+    }
     subscription.state = SubscriptionState::Active;
     begin_interval(txn, subscription, plan)
 }
@@ -123,25 +118,27 @@ fn allocate_next_part(
         subscription.stream_id(&stream.key),
         subscription.slice(stream.step, txn.now()),
     );
-    for target in allowance::targets(txn, subscription, &stream.key)? {
-        let Some(mut wallet) = lookup::find_wallet(txn, &target)? else {
+    for target in allowance::targets(txn, subscription.id, &stream.key)? {
+        let Some(mut wallet) = lookup::find_wallet(txn, &target.key)? else {
             continue;
         };
-        let Some(feed) = wallet.feed(id).cloned() else {
+        let Some(last) = wallet
+            .feed(id)
+            .filter(|feed| feed.state == FeedState::Live)
+            .cloned()
+        else {
             continue;
         };
-        allowance::allocate(
-            txn,
-            &mut wallet,
-            &Supply {
-                subscription,
-                stream: id,
-                benefit: &feed.benefit,
-                slice,
-            },
-            feed.quota,
-            Some(&feed),
-        )?;
+        let supply = Supply {
+            subscription,
+            stream: id,
+            benefit: &last.benefit,
+            plan: &last.plan,
+            is_asked: !txn.terms.is_due_work(),
+            slice,
+        };
+        let feed = allowance::new_feed(txn.terms, &supply, last.quota, last.slot, Some(&last))?;
+        allowance::allocate(txn, &mut wallet, &supply, feed)?;
         txn.put(wallet);
     }
     Ok(slice.span.end)

@@ -1,26 +1,16 @@
-//! Seats: adding and removing slots, and handing them over.
+//! Seats: adding and removing slots, and who holds them.
 
 use std::collections::BTreeSet;
 
 use minicbor::Encode;
 
-use super::schedule;
+use super::{handover, schedule};
 use crate::domain::{
     catalog::{plan::Recipient, versions::Catalog},
-    rules::{
-        command::Command,
-        credits::{lookup, transfer},
-    },
+    rules::{command::Command, credits::lookup},
     state::{
-        feed::{Feed, FeedState},
-        grant::{Grant, Phase},
-        receipt::Kind,
-        record::Key,
-        roster::Roster,
-        stop::Step,
-        subscription::Subscription,
-        txn::Txn,
-        wallet::Wallet,
+        receipt::Kind, record::Key, roster::Roster, slot::SlotId, stop::Step,
+        subscription::Subscription, txn::Txn,
     },
     values::{
         ids::{SeatId, SubscriptionId, WalletKey},
@@ -93,6 +83,37 @@ pub fn resize(txn: &mut Txn<'_>, subscription: &mut Subscription, seats: u32) ->
     Ok(())
 }
 
+/// Notes which slots are paid for, before a change that waits for the next interval resizes them.
+pub fn pin_in_force(txn: &mut Txn<'_>, id: SubscriptionId) -> Step<()> {
+    let mut roster = lookup::roster(txn, id)?;
+    if roster.in_force.is_none() {
+        roster.in_force = Some(roster.slots.iter().map(|&(slot, _)| slot).collect());
+        txn.put(roster);
+    }
+    Ok(())
+}
+
+/// Makes the present slots those that are paid for.
+pub fn put_in_force(txn: &mut Txn<'_>, id: SubscriptionId) -> Step<()> {
+    let mut roster = lookup::roster(txn, id)?;
+    if roster.in_force.take().is_some() {
+        txn.put(roster);
+    }
+    Ok(())
+}
+
+/// A slot's credits can outlast their benefit, so a handover must know every currency that it has had.
+pub fn note_currencies(txn: &mut Txn<'_>, subscription: &Subscription) -> Step<()> {
+    let streams = subscription.streams.iter().map(|stream| &stream.key);
+    for key in streams.filter(|key| key.recipient == Recipient::Seat) {
+        let mut roster = lookup::roster(txn, subscription.id)?;
+        if roster.currencies.insert(key.currency.clone()) {
+            txn.put(roster);
+        }
+    }
+    Ok(())
+}
+
 /// Gives the slot of `old`, or a vacant one, to `new`, or to nobody.
 fn reassign(
     txn: &mut Txn<'_>,
@@ -127,69 +148,31 @@ fn reassign(
                 "every seat of the subscription has a holder or is scheduled for removal",
             ),
         })?;
-    let slot = roster.slots[position].0;
-    let from = roster.owner(slot);
+    let number = roster.slots[position].0;
+    let from = roster.owner(number);
     roster.slots[position].1 = new.cloned();
-    let to = roster.owner(slot);
+    let to = roster.owner(number);
 
-    let seat_streams = subscription
-        .streams
-        .iter()
-        .filter(|stream| stream.key.recipient == Recipient::Seat);
-    let currencies: BTreeSet<_> = seat_streams
-        .map(|stream| stream.key.currency.clone())
-        .collect();
-    for currency in currencies {
+    for currency in &roster.currencies {
         let [from, to] = [&from, &to].map(|seat| WalletKey {
             currency: currency.clone(),
             seat: Some(seat.clone()),
         });
         txn.require([&from, &to].map(|key| Key::Wallet(key.clone())))?;
-        if let Some(from) = lookup::find_wallet(txn, &from)? {
-            hand_over(txn, id, slot, from, lookup::wallet_or_new(txn, &to)?)?;
+        let slot = SlotId {
+            subscription: id,
+            number,
+        };
+        if let Some(mut from) =
+            lookup::find_wallet(txn, &from)?.filter(|from| from.has_part_in(slot))
+        {
+            let mut to = lookup::planned_wallet(txn, &to)?;
+            handover::hand_over(txn, slot, &mut from, &mut to)?;
+            txn.put(from);
+            txn.put(to);
         }
     }
     subscription.assigned_seats = roster.holders().count() as u32;
     txn.put(roster);
     Ok(schedule::save(txn, subscription))
-}
-
-fn hand_over(
-    txn: &mut Txn<'_>,
-    id: SubscriptionId,
-    slot: u32,
-    mut from: Wallet,
-    mut to: Wallet,
-) -> Step<()> {
-    for feed in from
-        .feeds
-        .iter_mut()
-        .filter(|feed| feed.stream.subscription == id && feed.state != FeedState::Departed)
-    {
-        to.set_feed(feed.clone());
-        *feed = Feed {
-            state: FeedState::Departed,
-            ..feed.clone()
-        };
-    }
-    let of_slot = |grant: &Grant| {
-        grant
-            .allowance
-            .as_ref()
-            .is_some_and(|allowance| allowance.stream.subscription == id)
-    };
-    for index in from.grants_where(|grant| of_slot(grant) && !grant.has_ended(txn.now())) {
-        transfer::transfer(txn, &mut from, index, &mut to)?;
-        let grant = &mut from.grants[index];
-        grant.phase = Phase::Transferred;
-        grant
-            .allowance
-            .iter_mut()
-            .for_each(|allowance| allowance.slot = Some(slot));
-    }
-    let is_fed = from.live_feeds().next().is_some();
-    from.departed = !is_fed;
-    txn.put(from);
-    txn.put(to);
-    Ok(())
 }

@@ -6,7 +6,6 @@ use super::{renewal, schedule};
 use crate::domain::{
     rules::command::Command,
     state::{
-        billing::Billing,
         cycle::Cycle,
         receipt::Kind,
         roster::Roster,
@@ -97,7 +96,11 @@ fn subscribe(txn: &mut Txn<'_>, new: &NewSubscription) -> Step<Subscription> {
         created: txn.now(),
         metadata: new.metadata.clone(),
         streams: Vec::new(),
-        billing: Billing::default(),
+        old_billing: None,
+        account: None,
+        in_force: None,
+        chapter: 0,
+        is_behind: false,
         cancel_at_period_end: false,
         next_plan: None,
         next_seats: None,
@@ -105,6 +108,7 @@ fn subscribe(txn: &mut Txn<'_>, new: &NewSubscription) -> Step<Subscription> {
         trial_end,
         end_time: new.end_time,
     };
+    txn.journal.head.has_accounts = true;
     txn.put(Roster::new(subscription.id, new.seats, &new.holders));
     renewal::begin_interval(txn, &mut subscription, plan)?;
     Ok(schedule::save(txn, subscription))

@@ -3,7 +3,7 @@
 use chrono::TimeDelta;
 use minicbor::{Decode, Encode};
 
-use super::{rating, tariff};
+use super::{level, rating, tariff};
 use crate::domain::{
     catalog::{
         meter::{Aggregation, Meter},
@@ -14,18 +14,19 @@ use crate::domain::{
         credits::{cover::Spend, debit, lookup, refund, spending},
     },
     state::{
-        counter::Counter,
-        debit::{Debit, Part},
+        counter::{Counter, Paid},
+        debit::Part,
         event::{Event, EventCharge, RecordedEvent},
         ledger::Cause,
         receipt::Kind,
         record::Key,
         stop::Step,
         txn::Txn,
+        wallet::Wallet,
     },
     values::{
         amount::Amount,
-        ids::EventId,
+        ids::{DebitId, EventId},
         refusal::{Reason, Refusal, ensure},
     },
 };
@@ -152,72 +153,88 @@ fn charge_meter(txn: &mut Txn<'_>, meter: &Meter, new: &NewEvent) -> Step<EventC
         .map(|index| wallet.counters.swap_remove(index))
         .filter(|counter| counter.counts(meter))
         .unwrap_or_else(|| Counter::new(meter));
-    if let Some(reading) = rating::reading(
-        &mut counter,
-        units,
+    if wallet.period.subscription.is_none() {
+        counter.month_end = Some(wallet.period.span.end);
+    }
+    let cause = Cause {
+        event: Some(new.id.clone()),
+        meter: Some(meter.key.clone()),
+        spender: wallet.spender(event.seat.as_ref()).cloned(),
+        ..Cause::default()
+    };
+    let (time, precision) = (
         event.time.unwrap_or(txn.now()),
-        wallet.period.opened,
-    ) {
-        let fell = reading < counter.units;
-        let due = rating::rate(
-            &mut counter,
-            reading,
-            price,
-            &event.properties,
-            txn.terms.currency(&price.currency)?.precision,
-        )?;
-        let (id, spender) = (
-            counter.debit.unwrap_or(txn.journal.next_debit()),
-            wallet.spender(event.seat.as_ref()),
-        );
-        let cause = Cause {
-            debit: Some(id),
-            event: Some(new.id.clone()),
-            meter: Some(meter.key.clone()),
-            spender: spender.cloned(),
-            ..Cause::default()
-        };
+        txn.terms.currency(&price.currency)?.precision,
+    );
+    if let Some(reading) = rating::reading(&mut counter, units, time, wallet.period.opened) {
+        let due = rating::rate(&mut counter, reading, price, &event.properties, precision)?;
         if due.is_positive() {
-            let spend = Spend {
-                amount: due,
-                partial: !new.enforce,
-                manual: false,
-                spender,
-                meter: Some(&meter.key),
-            };
-            let parts = debit::charge(txn, &mut wallet, spend, &cause)?;
-            charge.charged = parts.iter().map(Part::amount).sum();
+            (charge.debit, charge.charged) =
+                pay(txn, &mut wallet, &mut counter, due, new.enforce, &cause)?;
             charge.uncovered = due - charge.charged;
-            charge.debit = charge.charged.is_positive().then_some(id);
-            if meter.aggregation == Aggregation::Last && charge.debit.is_some() {
-                let mut debit = if counter.debit.is_some() {
-                    refund::find_debit(txn, id)?
-                } else {
-                    Debit::new(id, wallet.key.clone())
-                };
-                if !wallet.is_unlimited() {
-                    spending::extend_share(
-                        txn.terms,
-                        &wallet,
-                        &mut debit.counted,
-                        spender,
-                        charge.charged,
-                    )?;
-                }
-
-                parts.into_iter().for_each(|part| debit.push(part));
-                counter.debit = Some(id);
-                txn.put(debit);
-            }
-        } else if fell && counter.debit.is_some() {
-            let debit = refund::find_debit(txn, id)?;
-            let paid_above = debit.refundable().less(counter.rated);
-            charge.refunded =
-                refund::undo(txn, &mut wallet, debit, paid_above, false, &cause)?.refunded;
         }
     }
+    let (key, refunds) = (wallet.key.clone(), level::paid_above(txn, &mut counter)?);
     wallet.counters.push(counter);
-    charge.available = Some(wallet.balance.available);
     txn.put(wallet);
+    for (id, amount) in refunds {
+        charge.refunded +=
+            refund::refund_debit(txn, refund::find_debit(txn, id)?, amount, false, &cause)?
+                .refunded;
+    }
+    charge.available = txn
+        .peek::<Wallet>(key)?
+        .map(|wallet| wallet.balance.available);
     Ok(charge)
+}
+
+/// Charges what a counter has newly rated. Returns the debit, and how much it covers.
+fn pay(
+    txn: &mut Txn<'_>,
+    wallet: &mut Wallet,
+    counter: &mut Counter,
+    due: Amount,
+    enforce: bool,
+    cause: &Cause,
+) -> Step<(Option<DebitId>, Amount)> {
+    let is_level = counter.aggregation == Aggregation::Last;
+    let joint = is_level
+        .then(|| level::debit_for(txn, wallet, counter))
+        .transpose()?;
+    let id = joint
+        .as_ref()
+        .map_or(txn.journal.next_debit(), |debit| debit.id);
+    let spend = Spend {
+        amount: due,
+        partial: !enforce,
+        spender: cause.spender.as_ref(),
+        meter: cause.meter.as_ref(),
+        ..Spend::default()
+    };
+    let parts = debit::charge(
+        txn,
+        wallet,
+        spend,
+        &Cause {
+            debit: Some(id),
+            ..cause.clone()
+        },
+    )?;
+    let amount: Amount = parts.iter().map(Part::amount).sum();
+    if let Some(mut debit) = joint.filter(|_| amount.is_positive()) {
+        if !wallet.is_unlimited() {
+            spending::extend_share(txn.terms, wallet, &mut debit.counted, spend.spender, amount)?;
+        }
+        parts.into_iter().for_each(|part| debit.push(part));
+        txn.put(debit);
+        level::note_paid(
+            counter,
+            Paid {
+                debit: id,
+                from: counter.rated - due,
+                amount,
+            },
+        );
+    }
+    Ok((amount.is_positive().then_some(id), amount))
 }

@@ -3,6 +3,9 @@
 pub mod ingestion;
 #[cfg(test)]
 mod ingestion_tests;
+pub mod level;
+#[cfg(test)]
+mod level_tests;
 pub mod rating;
 #[cfg(test)]
 mod rating_tests;

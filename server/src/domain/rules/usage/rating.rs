@@ -5,7 +5,7 @@ use crate::domain::{
         meter::Aggregation,
         price::{Cost, Price},
     },
-    state::counter::Counter,
+    state::counter::{Counter, Layer, Paid},
     values::{
         amount::{Amount, Precision},
         note::Metadata,
@@ -13,6 +13,9 @@ use crate::domain::{
         time::Time,
     },
 };
+
+/// Past this, the first of a last-value meter's layers are averaged.
+const MAX_LAYERS: usize = 1_000;
 
 /// The aggregate after an event, or `None` if the event changes nothing.
 pub fn reading(
@@ -41,37 +44,123 @@ pub fn rate(
     properties: &Metadata,
     precision: Precision,
 ) -> Result<Amount, Refusal> {
-    let fell = units < counter.units;
-    if fell {
-        let mut fresh = Cost::default();
-        price.add_cost(&mut fresh, Amount::ZERO, units, properties);
-        counter.cost = std::mem::take(&mut counter.cost).min(fresh);
-    } else {
-        price.add_cost(&mut counter.cost, counter.units, units, properties);
+    let keeps_layers = counter.aggregation == Aggregation::Last;
+    if keeps_layers && counter.layers.is_empty() && counter.units.is_positive() {
+        upgrade(counter, price, properties, precision);
     }
+    if units < counter.units {
+        fall(counter, units, precision);
+        return Ok(Amount::ZERO);
+    }
+    price.stretches(
+        (counter.units, units),
+        properties,
+        |units, credits, per_units| {
+            counter.cost.add(units, credits, per_units);
+            if keeps_layers {
+                let round_up = price.round_up;
+                stack(
+                    &mut counter.layers,
+                    Layer {
+                        units,
+                        credits,
+                        per_units,
+                        round_up,
+                    },
+                );
+            }
+        },
+    );
     counter.units = units;
-    let cost = counter
+    let due = counter
         .cost
         .round(precision, price.round_up)
-        .filter(|&cost| units < Amount::TOTAL_LIMIT && cost.less(counter.rated) < Amount::LIMIT);
-    let cost = cost.ok_or_else(|| {
-        Refusal::new(
-            Reason::LimitExceeded,
-            format!(
+        .map(|cost| cost.less(counter.rated));
+    let due = due
+        .filter(|&due| units < Amount::TOTAL_LIMIT && due < Amount::LIMIT)
+        .ok_or_else(|| {
+            let message = format!(
                 "the units or the cost of meter {:?} would pass the limit on amounts",
                 counter.meter
-            ),
-        )
-    })?;
-    let due = if fell {
-        Amount::ZERO
-    } else {
-        cost.less(counter.rated)
-    };
-    counter.rated = if fell {
-        counter.rated.min(cost)
-    } else {
-        counter.rated + due
-    };
+            );
+            Refusal::new(Reason::LimitExceeded, message)
+        })?;
+    counter.rated += due;
     Ok(due)
+}
+
+fn stack(layers: &mut Vec<Layer>, new: Layer) {
+    match layers.last_mut() {
+        Some(last)
+            if Layer {
+                units: last.units,
+                ..new
+            } == *last =>
+        {
+            last.units += new.units
+        }
+        _ => layers.push(new),
+    }
+    if layers.len() > MAX_LAYERS {
+        let cost = |layer: &Layer| layer.credits.scale(layer.units, layer.per_units);
+        let (first, second) = (layers.remove(0), &mut layers[0]);
+        second.credits = cost(&first) + cost(second);
+        second.units += first.units;
+        second.per_units = second.units;
+    }
+}
+
+fn cost_of(layers: &[Layer]) -> Cost {
+    let mut cost = Cost::default();
+    for layer in layers {
+        cost.add(layer.units, layer.credits, layer.per_units);
+    }
+    cost
+}
+
+/// Takes off the last units, at what they cost when they came.
+fn fall(counter: &mut Counter, units: Amount, precision: Precision) {
+    let mut left = units;
+    counter.layers.retain_mut(|layer| {
+        layer.units = layer.units.min(left);
+        left -= layer.units;
+        layer.units.is_positive()
+    });
+    (counter.units, counter.cost) = (units, cost_of(&counter.layers));
+    let round_up = counter.layers.last().is_some_and(|layer| layer.round_up);
+    let cost = counter.cost.round(precision, round_up);
+    counter.rated = cost.map_or(counter.rated, |cost| cost.min(counter.rated));
+}
+
+/// Format 1 kept only the sum. If today's price does not give it, the units cost their average.
+fn upgrade(counter: &mut Counter, price: &Price, properties: &Metadata, precision: Precision) {
+    let round_up = price.round_up;
+    price.stretches(
+        (Amount::ZERO, counter.units),
+        properties,
+        |units, credits, per_units| {
+            stack(
+                &mut counter.layers,
+                Layer {
+                    units,
+                    credits,
+                    per_units,
+                    round_up,
+                },
+            );
+        },
+    );
+    if cost_of(&counter.layers).round(precision, round_up) != Some(counter.rated) {
+        counter.layers = vec![Layer {
+            units: counter.units,
+            credits: counter.rated,
+            per_units: counter.units,
+            round_up,
+        }];
+    }
+    counter.paid.extend(counter.debit.map(|debit| Paid {
+        debit,
+        from: Amount::ZERO,
+        amount: counter.rated,
+    }));
 }

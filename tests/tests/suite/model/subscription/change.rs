@@ -1,9 +1,9 @@
 //! Changes of plan and seats.
 
-use super::{Next, Terms};
+use super::{Next, Slot, Terms};
 use crate::model::{
     Grant, Life, Model, Origin,
-    command::{Cents, Change, Outcome, Reply, Timing},
+    command::{Cents, Change, Outcome, Reply, Settlement, Timing},
     overage::take,
 };
 
@@ -18,42 +18,28 @@ impl Model {
         let subscription = self.live()?;
         if timing == Timing::PeriodEnd {
             subscription.next = Some(Next::Change(new));
-            return Ok(Reply::Costs(Some(0)));
+            return Ok(Reply::Costs(0));
         }
         subscription
             .next
             .take_if(|next| matches!(next, Next::Change(_)));
-        if std::mem::replace(&mut subscription.terms, new) == new || timing == Timing::None {
-            return Ok(Reply::Costs(Some(0)));
+        subscription.terms = new;
+        if subscription.in_force == new || timing == Timing::None {
+            return Ok(Reply::Costs(0));
         }
         let old = std::mem::replace(&mut subscription.in_force, new);
-        let mut plain = timing == Timing::Prorated;
-        for slot in self.current().slots.clone() {
-            match timing {
-                Timing::Full => self.replace_allowance(slot),
-                _ => self.prorate(slot, self.allocation(new) - self.allocation(old)),
-            }
-            plain &= self.slot(slot).shortfall == 0;
-        }
-        self.live()?.plain_money &= plain;
         let prices = self.setup.plans.prices;
-        Ok(Reply::Costs(match timing {
-            Timing::Full => Some(prices[new.plan]),
-            _ => self.money_for_the_rest(prices[new.plan] - prices[old.plan]),
-        }))
-    }
-
-    /// A difference in price times the share of the billing interval that is left.
-    fn money_for_the_rest(&mut self, difference: Cents) -> Option<Cents> {
-        let (subscription, parts) = (self.current(), self.setup.plans.parts);
-        let first = subscription.index / parts * parts;
-        let (start, end) = (self.boundary(first), self.boundary(first + parts));
-        let (left, whole) = ((end - self.now).num_seconds(), (end - start).num_seconds());
-        let exact = difference * left + subscription.residue;
-        let rounded = (2 * exact.abs() + whole) / (2 * whole) * exact.signum();
-        let subscription = self.subscription.as_mut()?;
-        subscription.residue = exact - rounded * whole;
-        subscription.plain_money.then_some(rounded)
+        if timing == Timing::Full {
+            self.replace_allowances();
+            return Ok(self.settle_money(prices[new.plan]));
+        }
+        for slot in self.current().slots.clone() {
+            self.prorate(slot, self.allocation(new) - self.allocation(old));
+            if self.slot(slot).shortfall > 0 {
+                self.live()?.cost = None;
+            }
+        }
+        Ok(self.prorate_money(prices[new.plan] - prices[old.plan]))
     }
 
     /// Whether the grant is part of the slot's allowance for the current period.
@@ -62,56 +48,90 @@ impl Model {
             .subscription
             .as_ref()
             .filter(|s| s.slots.contains(&slot));
-        let current =
-            live.is_some_and(|s| grant.expiry == Some(s.period.1)) && grant.life == Life::Live;
+        let current = live.is_some_and(|s| grant.expiry == Some(s.period.1))
+            && matches!(grant.life, Life::Live | Life::Pending);
         current && grant.origin == Origin::Allowance && grant.slot == Some(slot)
     }
 
-    fn replace_allowance(&mut self, slot: usize) {
-        for id in self.grant_ids(|grant| self.is_allowance(grant, slot)) {
-            self.expire(id);
+    /// A whole price buys a whole amount. If that comes in parts, it needs a new cycle.
+    fn replace_allowances(&mut self) {
+        let slots = self.current().slots.clone();
+        for slot in slots.clone() {
+            for id in self.grant_ids(|grant| self.is_allowance(grant, slot)) {
+                self.expire(id);
+            }
+            let holder = self.slot(slot).holder;
+            self.wallet(holder).allowance = 0;
+            self.slot(slot).shortfall = 0;
         }
-        let holder = self.slot(slot).holder;
-        self.wallet(holder).allowance = 0;
-        self.slot(slot).shortfall = 0;
-        self.allocate_whole(slot);
+        match self.setup.plans.parts {
+            1 => slots.for_each(|slot| self.allocate_whole(slot)),
+            _ => self.restart_cycle(),
+        }
+        self.live().unwrap().cost = None;
+    }
+
+    fn restart_cycle(&mut self) {
+        let anchor = self.now;
+        for id in 0..self.debts.len() {
+            let stamp = self.debts[id].stamp;
+            if stamp.terms == Settlement::Bill && self.wallets[self.owner(stamp)].cycle.is_some() {
+                self.settle(id, Settlement::Bill);
+            }
+        }
+        for slot in self.current().slots.clone() {
+            let Slot {
+                holder, periods, ..
+            } = *self.slot(slot);
+            self.wallet(holder).cycle = None;
+            *self.slot(slot) = Slot {
+                holder,
+                periods,
+                anchor,
+                ..Slot::default()
+            };
+        }
+        let subscription = self.live().unwrap();
+        (subscription.anchor, subscription.index) = (anchor, 0);
+        self.begin_period();
     }
 
     fn prorate(&mut self, slot: usize, difference: Cents) {
         let seconds = self.current().seconds();
         let left = (self.current().period.1 - self.now).num_seconds();
+        let allowances = self.grant_ids(|grant| self.is_allowance(grant, slot));
+        for &id in &allowances {
+            self.grants[id].owed = 0;
+        }
         let state = self.slot(slot);
-        let before = state.entitled.div_euclid(seconds);
+        let issued = state.entitled.div_euclid(seconds) + std::mem::take(&mut state.shortfall);
         state.entitled += difference * left;
-        let rise = state.entitled.div_euclid(seconds) - before;
+        let rise = state.entitled.div_euclid(seconds) - issued;
         if rise >= 0 {
-            let rest = self.forgive_shortfall(slot, rise);
-            return self.allocate(slot, rest);
+            let first = self.grants.len();
+            self.allocate(slot, rise);
+            return self.grants[first..]
+                .iter_mut()
+                .for_each(|grant| grant.is_increase = true);
         }
         let (holder, mut wanted) = (state.holder, -rise);
-        let allowances = self.grant_ids(|grant| self.is_allowance(grant, slot));
-        for id in allowances.iter().copied().rev() {
+        for &id in allowances.iter().rev() {
             let taken = take(&mut self.grants[id].left, &mut wanted);
-            self.wallet(holder).allowance -= taken;
+            match self.grants[id].life {
+                Life::Pending => self.grants[id].amount -= taken,
+                _ => self.wallet(holder).allowance -= taken,
+            }
+            if self.grants[id].is_increase {
+                let taken = self.undo_repayments(id, wanted);
+                wanted -= taken;
+                self.wallet(holder).allowance -= taken;
+            }
         }
-        self.slot(slot).shortfall += wanted;
-        for id in allowances {
-            let mut free = self.held(id) - self.grants[id].owed;
-            self.grants[id].owed += take(&mut free, &mut wanted);
-        }
-    }
 
-    /// Sets an increase against the shortfall, and returns the rest of it.
-    fn forgive_shortfall(&mut self, slot: usize, mut rise: Cents) -> Cents {
-        take(&mut self.slot(slot).shortfall, &mut rise);
-        let mut shortfall = self.slot(slot).shortfall;
-        let parts = self.setup.plans.parts;
-        let since = Some(self.boundary(self.current().index / parts * parts));
-        for id in self.grant_ids(|grant| grant.slot == Some(slot) && grant.expiry > since) {
-            let mut owed = self.grants[id].owed;
-            self.grants[id].owed = take(&mut owed, &mut shortfall);
+        self.slot(slot).shortfall = wanted;
+        for id in allowances {
+            self.grants[id].owed = take(&mut self.held(id), &mut wanted);
         }
-        rise
     }
 
     /// What is left of released credits after a decrease that they missed.

@@ -1,16 +1,20 @@
 //! One subscription at a time: its trial, periods and end.
 
 mod change;
+mod money;
 mod rollover;
 mod seats;
 
 use std::{collections::BTreeMap, ops::Range};
 
 use chrono::TimeDelta;
+pub use money::Unpaid;
 
 use super::{
     Grant, Model, Origin, Payment,
+    clock::month_of,
     command::{Cents, HOLDERS, Invoice, Refusal, SHARED, Seat, Shape, Time},
+    overage::take,
 };
 
 /// The wallet in which the model keeps a vacant seat's credits. No caller sees it.
@@ -22,6 +26,8 @@ pub struct Subscription {
     /// What this billing interval's credits and money follow.
     in_force: Terms,
     next: Option<Next>,
+    /// Its first period, which may be a trial.
+    first: (Time, Time),
     /// When the first paid period starts.
     anchor: Time,
     /// The current allocation period, from 0. The trial is -1.
@@ -29,10 +35,8 @@ pub struct Subscription {
     pub period: (Time, Time),
     /// Its places in the model's slots: one for the organization, or one for each seat.
     pub slots: Range<usize>,
-    /// No change in this billing interval has done more than prorate in full.
-    plain_money: bool,
-    /// What rounding money has left over, times the billing interval's seconds.
-    residue: i64,
+    /// The billing interval's cost times its seconds, while that is just the plans' time.
+    cost: Option<i64>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -51,6 +55,8 @@ enum Next {
 #[derive(Clone, Default)]
 pub struct Slot {
     pub holder: Seat,
+    /// How many periods have ended.
+    pub periods: u32,
     anchor: Time,
     /// The last boundary at which its subscription went on.
     renewed: i64,
@@ -58,6 +64,8 @@ pub struct Slot {
     entitled: i64,
     /// What decreases in this billing interval could not take back.
     shortfall: Cents,
+    /// What was unused at each boundary, by how often it had rolled.
+    unused: BTreeMap<(i64, i32), Cents>,
     /// What rolled over at each boundary.
     rolled: BTreeMap<i64, Cents>,
 }
@@ -125,26 +133,26 @@ impl Model {
             terms,
             in_force: terms,
             next: None,
+            first: (self.now, self.now),
             anchor,
             index: if plans.trial.is_some() { -1 } else { 0 },
             period: (self.now, self.now),
             slots: first..self.slots.len(),
-            plain_money: true,
-            residue: 0,
+            cost: None,
         });
         self.begin_period();
+        self.live().unwrap().first = self.current().period;
     }
 
     pub(super) fn begin_period(&mut self) {
         let (index, terms) = (self.current().index, self.current().terms);
         let period = (self.now, self.boundary(index + 1));
         let plans = self.setup.plans.clone();
-        let subscription = self.subscription.as_mut().unwrap();
-        subscription.period = period;
+        self.live().unwrap().period = period;
         if index >= 0 && index % plans.parts == 0 {
-            subscription.in_force = terms;
-            subscription.plain_money = true;
-            subscription.residue = 0;
+            let cost = plans.prices[terms.plan] * self.interval_seconds().1;
+            let subscription = self.live().unwrap();
+            (subscription.in_force, subscription.cost) = (terms, Some(cost));
             self.slots.iter_mut().for_each(|slot| slot.shortfall = 0);
             self.intervals += 1;
             let invoice = Invoice::Interval(self.intervals);
@@ -173,16 +181,17 @@ impl Model {
     fn join(&mut self, holder: Seat) {
         let period = self.current().period;
         let wallet = self.wallet(holder);
-        wallet.departed = false;
         if wallet.cycle.replace(period) != Some(period) {
-            wallet.turn_period();
+            wallet.turn_period(false);
         }
+        wallet.departed = false;
     }
 
+    /// What a decrease could not take back offsets it.
     fn allocate_whole(&mut self, slot: usize) {
-        let amount = self.allocation(self.current().in_force);
+        let mut amount = self.allocation(self.current().in_force);
         self.slot(slot).entitled = amount * self.current().seconds();
-
+        take(&mut self.slot(slot).shortfall, &mut amount);
         self.allocate(slot, amount);
     }
 
@@ -215,6 +224,9 @@ impl Model {
         let Some(subscription) = self.subscription.as_mut().filter(|s| s.period.1 == now) else {
             return false;
         };
+        for slot in subscription.slots.clone() {
+            self.slots[slot].periods += 1;
+        }
         subscription.index += 1;
         if subscription.index % self.setup.plans.parts == 0 {
             match subscription.next.take() {
@@ -239,10 +251,17 @@ impl Model {
     }
 
     fn end_subscription(&mut self) {
-        for seat in self.wallets.keys().copied().collect::<Vec<_>>() {
-            if self.wallets[seat].cycle.is_some() {
-                self.end_cycle(seat);
-            }
+        for wallet in self.wallets.values_mut().filter(|w| w.cycle.is_some()) {
+            wallet.end_cycle(self.now);
+        }
+        let (start, first_end) = self.current().first;
+        let resumes = first_end <= self.now && month_of(start) == month_of(self.now);
+        for slot in self.current().slots.clone() {
+            self.slot(slot).periods += 1;
+            let holder = self.slot(slot).holder;
+            let wallet = self.wallet(holder);
+            wallet.departed = holder != SHARED;
+            wallet.resumed_month |= resumes;
         }
         self.subscription = None;
     }

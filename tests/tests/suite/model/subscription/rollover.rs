@@ -10,7 +10,8 @@ impl Model {
             self.slot(slot).renewed = index;
             let ending = self.grant_ids(|grant| {
                 let ends = grant.life == Life::Live && grant.expiry == Some(now);
-                ends && grant.slot == Some(slot) && grant.origin != Origin::Trial
+                ends && grant.slot == Some(slot)
+                    && matches!(grant.origin, Origin::Allowance | Origin::Rolled { .. })
             });
             let mut lots: Vec<(usize, Cents)> = Vec::new();
             for id in ending {
@@ -46,7 +47,10 @@ impl Model {
             terms.max_amount.map(|most| most - before),
             terms.max_balance.map(|most| most - self.rolled_pool(slot)),
         ];
-        let share = credits * terms.percent / 100;
+        // Credits that are released late round as if they had been there with the others.
+        let unused = self.slot(slot).unused.entry((boundary, count)).or_default();
+        let share = (*unused + credits) * terms.percent / 100 - *unused * terms.percent / 100;
+        *unused += credits;
         let rolled = caps.into_iter().flatten().fold(share, Cents::min);
         if rolled <= 0 {
             return;
@@ -70,10 +74,8 @@ impl Model {
         }
     }
 
-    /// The slot's rolled credits that are available or held.
+    /// The slot's rolled credits. Those that are held count as spent.
     fn rolled_pool(&self, slot: usize) -> Cents {
-        let rolled = |g: &Grant| g.slot == Some(slot) && g.life == Life::Live && g.roll_count() > 0;
-        let held = self.grant_ids(rolled).into_iter().map(|id| self.held(id));
-        self.left(rolled) + held.sum::<Cents>()
+        self.left(|g| g.slot == Some(slot) && g.life == Life::Live && g.roll_count() > 0)
     }
 }

@@ -1,8 +1,10 @@
 //! A seat's credits follow its slot from holder to holder.
 
+use std::mem::take;
+
 use super::VACANT;
 use crate::model::{
-    Grant, Life, Model,
+    Model,
     command::{Refusal, Seat},
 };
 
@@ -31,26 +33,18 @@ impl Model {
         Ok(())
     }
 
-    /// Who holds the slot that a grant went with, while the grant would still be live.
-    pub(in crate::model) fn next_holder(&mut self, id: usize) -> Option<Seat> {
-        let grant = &self.grants[id];
-        let slot = grant.slot.filter(|_| {
-            grant.life == Life::Transferred && grant.expiry.is_none_or(|expiry| expiry > self.now)
-        })?;
-        Some(self.slot(slot).holder)
-    }
-
     fn hand_on(&mut self, slot: usize, seat: Seat) {
         let old = std::mem::replace(&mut self.slot(slot).holder, seat);
-        self.wallet(old).departed = true;
+        let old = self.wallet(old);
+        (old.departed, old.cycle) = (true, None);
+        old.turn_period(false);
+        let (counters, allowance) = (take(&mut old.counters), take(&mut old.allowance));
+        let resumed_month = old.resumed_month;
         self.join(seat);
-        for id in self.grant_ids(|grant| grant.slot == Some(slot) && grant.life == Life::Live) {
-            let moved = Grant {
-                seat,
-                ..self.grants[id].clone()
-            };
-            self.close(id, Life::Transferred);
-            self.grants.push(moved);
+        let new = self.wallet(seat);
+        (new.counters, new.allowance, new.resumed_month) = (counters, allowance, resumed_month);
+        for id in self.grant_ids(|grant| grant.slot == Some(slot)) {
+            self.grants[id].seat = seat;
         }
     }
 }

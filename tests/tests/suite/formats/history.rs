@@ -1,16 +1,15 @@
-//! Format version 1.
+//! One customer with every feature in use, whose history is the same in each format.
 
 use std::{cell::Cell, time::Duration};
 
 use creditd_tests::{Database, Server, eventually};
 
-use super::fixture::{Fixture, serve};
+use super::fixture::{FORMATS, Fixture, format_of, serve};
 use crate::{
     notifications::receiver::{OK, Receiver},
     shop::{ErrorReason::*, *},
 };
 
-const FIXTURE: Fixture = Fixture("v1");
 const TENANT: &str = "shop";
 
 fn write_catalogue(shop: &Shop) {
@@ -300,72 +299,77 @@ fn write_fixture() {
     }));
     // Whoever opens the fixture must not post to a port that is somebody else's by then.
     shop.ok(UpdateWebhookRequest::new().webhook(Webhook::new().id(&hook).disabled(true)));
-    block_on(FIXTURE.save(database, &keepsakes));
+    let fixture = Fixture::history(block_on(format_of(database)));
+    block_on(fixture.save(database, &keepsakes));
 }
 
 #[test]
 fn it_opens_with_its_contents_and_goes_on() {
-    let database = block_on(FIXTURE.copy());
-    let shop = Shop::enter(block_on(serve(&database)), TENANT.into());
-    expect_contents(&shop);
-    let loose = History::run(&shop, true);
+    for fixture in FORMATS.map(Fixture::history) {
+        let database = block_on(fixture.copy());
+        let shop = Shop::enter(block_on(serve(&database)), TENANT.into());
+        expect_contents(&shop);
+        let loose = History::run(&shop, true);
 
-    shop.step(capture(&loose.hold), "reserved 0, used 33.33");
-    shop.step(confirm("open"), "available 151.67, pending 0");
-    shop.refuses(
-        refund(&loose.debit).amount(dec("20.01")),
-        RefundExceedsCharge,
-    );
-    shop.step(refund(&loose.debit), "available 171.67");
-    // With the 4 paid units before them, these make exactly 2 credits.
-    shop.step(event(2), "available 171");
-    shop.step(assign(&loose.team, "dan"), "seat: @dan available 100");
-    shop.ok(settle(OverageBehavior::Bill).currency("extra"));
-    assert_eq!(shop.charges()[1].total, usd(2));
+        shop.step(capture(&loose.hold), "reserved 0, used 33.33");
+        shop.step(confirm("open"), "available 151.67, pending 0");
+        shop.refuses(
+            refund(&loose.debit).amount(dec("20.01")),
+            RefundExceedsCharge,
+        );
+        shop.step(refund(&loose.debit), "available 171.67");
+        // With the 4 paid units before them, these make exactly 2 credits.
+        shop.step(event(2), "available 171");
+        shop.step(assign(&loose.team, "dan"), "seat: @dan available 100");
+        shop.ok(settle(OverageBehavior::Bill).currency("extra"));
+        assert_eq!(shop.charges()[1].total, usd(2));
 
-    shop.step(
-        clock("2026-06-01"),
-        "team: available 1300, expired 600; trial: available 0, pending 100",
-    );
-    assert_eq!(shop.subscription(&loose.team).seats, 2);
-    shop.step(
-        confirm(&shop.subscription(&loose.taste).invoice_id),
-        "trial: available 100",
-    );
+        shop.step(
+            clock("2026-06-01"),
+            "team: available 1300, expired 600; trial: available 0, pending 100",
+        );
+        assert_eq!(shop.subscription(&loose.team).seats, 2);
+        shop.step(
+            confirm(&shop.subscription(&loose.taste).invoice_id),
+            "trial: available 100",
+        );
+    }
 }
 
 #[test]
 fn its_key_token_and_webhook_still_work() {
-    let database = block_on(FIXTURE.copy());
-    let [api_key, resume_token] = FIXTURE.keepsakes();
-    let shop = Shop::enter(block_on(serve(&database)), TENANT.into());
-    let hook = shop.ok(ListWebhooksRequest::new()).webhooks.remove(0);
-    let delivery = shop
-        .ok(ListDeliveriesRequest::new().webhook_id(&hook.id))
-        .deliveries
-        .remove(0);
-    assert_eq!(
-        (delivery.state, delivery.last_status_code),
-        (DeliveryState::Succeeded, 204)
-    );
+    for fixture in FORMATS.map(Fixture::history) {
+        let database = block_on(fixture.copy());
+        let [api_key, resume_token] = fixture.keepsakes();
+        let shop = Shop::enter(block_on(serve(&database)), TENANT.into());
+        let hook = shop.ok(ListWebhooksRequest::new()).webhooks.remove(0);
+        let delivery = shop
+            .ok(ListDeliveriesRequest::new().webhook_id(&hook.id))
+            .deliveries
+            .remove(0);
+        assert_eq!(
+            (delivery.state, delivery.last_status_code),
+            (DeliveryState::Succeeded, 204)
+        );
 
-    let resume = WatchNotificationsRequest::new().resume_token(resume_token);
-    let mut stream = block_on(shop.client.watch_notifications(resume)).unwrap();
-    let (mut ledger, mut alerts) = (shop.ledger().into_iter().peekable(), Vec::new());
-    while ledger.peek().is_some() {
-        let notification = block_on(stream.next()).unwrap().unwrap();
-        match notification.entry {
-            Some(entry) => assert_eq!(Some(entry), ledger.next()),
-            None => alerts.extend(notification.low_balance.map(|low| low.available)),
+        let resume = WatchNotificationsRequest::new().resume_token(resume_token);
+        let mut stream = block_on(shop.client.watch_notifications(resume)).unwrap();
+        let (mut ledger, mut alerts) = (shop.ledger().into_iter().peekable(), Vec::new());
+        while ledger.peek().is_some() {
+            let notification = block_on(stream.next()).unwrap().unwrap();
+            match notification.entry {
+                Some(entry) => assert_eq!(Some(entry), ledger.next()),
+                None => alerts.extend(notification.low_balance.map(|low| low.available)),
+            }
         }
-    }
-    assert_eq!(alerts.first(), Some(&dec("70")));
+        assert_eq!(alerts.first(), Some(&dec("70")));
 
-    let keyed = Server::builder().needs_keys().database(&database);
-    let keyed = block_on(keyed.start());
-    let client = block_on(keyed.client_builder().api_key(api_key).connect()).unwrap();
-    assert_eq!(
-        block_on(client.get_wallet(get_wallet())).unwrap().wallet,
-        shop.wallet()
-    );
+        let keyed = Server::builder().needs_keys().database(&database);
+        let keyed = block_on(keyed.start());
+        let client = block_on(keyed.client_builder().api_key(api_key).connect()).unwrap();
+        assert_eq!(
+            block_on(client.get_wallet(get_wallet())).unwrap().wallet,
+            shop.wallet()
+        );
+    }
 }

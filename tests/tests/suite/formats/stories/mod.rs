@@ -1,9 +1,10 @@
-//! Format version 1, stopped in mid-story. Each story has a sandbox tenant of its name, which opened
-//! on 1 April and stands half way through that month.
+//! Databases stopped in mid-story. Each story has a sandbox tenant of its name, which opened on
+//! 1 April and stands half way through that month.
 //!
-//! A `begin_*` function is the record of what the release was asked. It ran once, to write the
-//! fixture, and the tests after it start from what it left.
+//! A `begin_*` function is the record of what a release was asked. It ran once for each format, to
+//! write the fixture, and the tests after it start from what it left.
 
+mod accounts;
 mod changes;
 mod holds;
 mod meters;
@@ -15,10 +16,9 @@ mod webhook;
 
 use creditd_tests::Database;
 
-use super::fixture::{Fixture, serve};
+use super::fixture::{FORMATS, Fixture, format_of, serve};
 use crate::shop::*;
 
-const FIXTURE: Fixture = Fixture("v1-stories");
 const HALF_WAY: &str = "2026-04-16";
 
 /// A tenant's id, and what happens there from 1 April.
@@ -28,6 +28,7 @@ type Story = (&'static str, fn(&Shop));
 #[ignore = "writes the fixture, which is done once"]
 fn write_fixture() {
     let server = block_on(serve(&block_on(Database::create())));
+    let format = block_on(format_of(server.database()));
     let new_shop = |tenant: &str| {
         let shop = Shop::enter(server.clone(), tenant.into());
         shop.ok(Tenant::new().id(tenant).test_time(at(OPENING)));
@@ -42,6 +43,11 @@ fn write_fixture() {
         payments::STORIES,
         periods::STORIES,
         seats::STORIES,
+        if format >= accounts::SINCE {
+            accounts::STORIES
+        } else {
+            &[]
+        },
     ];
     for (tenant, begin) in stories.concat() {
         let shop = new_shop(tenant);
@@ -49,13 +55,19 @@ fn write_fixture() {
         shop.ok(clock(HALF_WAY));
     }
     let secret = webhook::begin_undelivered(&new_shop(webhook::TENANT));
-    block_on(FIXTURE.save(server.database(), &[secret]));
+    block_on(Fixture::stories(format).save(server.database(), &[secret]));
 }
 
-/// One story, in a new copy of the fixture.
-fn resume(tenant: &str) -> Shop {
-    let database = block_on(FIXTURE.copy());
+/// One story, in a new copy of one format's fixture. `creditd verify` must pass on the copy when
+/// the shop is dropped.
+fn resume_in(format: i64, tenant: &str) -> Shop {
+    let database = block_on(Fixture::stories(format).copy());
     Shop::enter(block_on(serve(&database)), tenant.into())
+}
+
+/// One story in each format, the newest first.
+fn resume(tenant: &str) -> impl Iterator<Item = Shop> {
+    FORMATS.rev().map(|format| resume_in(format, tenant))
 }
 
 fn priced(key: &str, dollars: u32, benefit: Benefit) -> Plan {
@@ -83,4 +95,9 @@ fn open_hold(shop: &Shop, amount: u32) -> Hold {
     let mut holds = shop.ok(request.state(HoldState::Open)).holds;
     holds.retain(|hold| hold.amount == amount.into());
     only(holds)
+}
+
+/// The dollars of each overage charge.
+fn billed(shop: &Shop) -> String {
+    list(shop.charges().iter().map(|charge| charge.total.amount))
 }

@@ -1,0 +1,335 @@
+//! Released credits undergo what they missed, so that it is as if the hold had never been made.
+
+use chrono::TimeDelta;
+
+use super::{adjustment, invoice, issuance, late_rollover, lookup};
+use crate::domain::{
+    state::{
+        grant::{Grant, Phase},
+        hold::Hold,
+        invoice::Invoice,
+        ledger::{Account, Allocation, EntryType},
+        missed::{End, Turn},
+        payment::Payment,
+        stop::Step,
+        txn::Txn,
+        wallet::Wallet,
+    },
+    values::{
+        amount::Amount,
+        ids::{GrantId, SubscriptionId},
+        note::Note,
+        time::Time,
+    },
+};
+
+/// Credits that would be unspent without the hold.
+struct Piece {
+    amount: Amount,
+    /// Absent for those of the held grant itself. The others would have come with a later increase.
+    terms: Option<Box<Grant>>,
+    /// Until when a decrease could take them.
+    until: Time,
+    /// When and how a change ended the allowance that they were of.
+    ended: Option<(Time, End)>,
+}
+
+/// How the changes of plan would have gone.
+#[derive(Default)]
+struct Course {
+    pieces: Vec<Piece>,
+    /// What decreases would have taken for good.
+    taken: Amount,
+    /// Each change's place among the wallet's turns, and how many pieces were out of its reach.
+    changes: Vec<(usize, usize)>,
+    /// The subscription, if the debt has offset another of its benefits.
+    offset: Option<SubscriptionId>,
+}
+
+/// Takes `part` of a hold, which is back in the grant at `index` in its slot's wallet.
+pub fn undergo(
+    txn: &mut Txn<'_>,
+    wallet: &mut Wallet,
+    index: usize,
+    part: Allocation,
+    hold: &Hold,
+) -> Step<()> {
+    let (id, cause) = (wallet.grants[index].id, wallet.grants[index].cause());
+    let Course {
+        mut pieces,
+        taken,
+        changes,
+        offset,
+    } = retrace(wallet, index, part, hold);
+    txn.unbalanced.extend(offset);
+    for piece in &mut pieces {
+        if let Some(terms) = &mut piece.terms {
+            follow_payment(txn, terms)?;
+            piece
+                .ended
+                .into_iter()
+                .for_each(|ended| follow_end(terms, ended));
+        }
+    }
+    if changes.is_empty() {
+        wallet.note_spent(index, -part.amount);
+    }
+    if let Some(feed) = wallet.chapter_of(index) {
+        feed.debt = feed.debt.less(taken);
+    }
+    let is_own = |piece: &Piece, grant: &Grant| {
+        piece
+            .terms
+            .as_deref()
+            .is_none_or(|terms| !terms.awaits_payment && terms.has_terms_of(grant))
+    };
+    let grant = wallet.grants[index].clone();
+    let own: Amount = pieces
+        .iter()
+        .filter(|piece| is_own(piece, &grant))
+        .map(|piece| piece.amount)
+        .sum();
+    let mut gone = adjustment::shrink(&mut txn.journal, wallet, index, part.amount - own, &cause);
+    if let Some(feed) = wallet.feed_of(index, txn.now()) {
+        feed.given = feed.given.less(gone.amount);
+    }
+
+    let mut rolled = end(txn, wallet, id, own, hold)?;
+    let mut fates = Vec::new();
+    for piece in &pieces {
+        let (expire, share) = match &piece.terms {
+            Some(terms) if terms.phase == Phase::Voided => {
+                let index = lookup::recall(txn, wallet, id)?;
+                wallet.note_lost(index, piece.amount);
+                (Some(Time::MIN), Amount::ZERO)
+            }
+            Some(terms) if !is_own(piece, &grant) => {
+                let new = issue_late(txn, wallet, terms, gone.split_off(piece.amount))?;
+                match terms.awaits_payment {
+                    true => (None, Amount::ZERO),
+                    false => (terms.expire, end(txn, wallet, new, piece.amount, hold)?),
+                }
+            }
+            _ => {
+                let share = rolled.min(piece.amount);
+                rolled -= share;
+                (
+                    grant
+                        .expire
+                        .filter(|_| grant.phase != Phase::Voided)
+                        .or((grant.phase == Phase::Voided).then_some(Time::MIN)),
+                    share,
+                )
+            }
+        };
+        fates.push((piece.amount, expire, share));
+    }
+    reprice(txn, wallet, part.amount, &changes, &fates)
+}
+
+fn retrace(wallet: &mut Wallet, index: usize, part: Allocation, hold: &Hold) -> Course {
+    let grant = &mut wallet.grants[index];
+    let (mut until, mut course) = (hold.current_until(part.grant, grant), Course::default());
+    let mut key = None;
+    if let Some(allowance) = grant
+        .allowance
+        .as_mut()
+        .filter(|allowance| allowance.rolled == 0)
+    {
+        key = Some((allowance.stream, allowance.chapter));
+        let owed = allowance.owed.min(part.amount);
+        allowance.owed -= owed;
+        course.taken = owed;
+        if grant.phase == Phase::Voided {
+            until = until.min(allowance.until.plus(TimeDelta::microseconds(1)));
+        }
+    }
+    let mut open = vec![Piece {
+        amount: part.amount - course.taken,
+        terms: None,
+        until,
+        ended: None,
+    }];
+    let turns = wallet
+        .missed
+        .iter_mut()
+        .flat_map(|missed| &mut missed.turns)
+        .enumerate();
+    for (place, turn) in turns
+        .filter(|(_, turn)| turn.number >= hold.id.0 && key == Some((turn.stream, turn.chapter)))
+    {
+        course
+            .pieces
+            .extend(open.extract_if(.., |piece| piece.until <= turn.time));
+        course
+            .changes
+            .extend(turn.shift.as_ref().map(|_| (place, course.pieces.len())));
+        course.offset = course
+            .offset
+            .or(turn.heir.as_ref().map(|_| turn.stream.subscription));
+        course.taken = retake(&mut open, course.taken, turn);
+        if let Some(end) = turn.end {
+            open.iter_mut()
+                .for_each(|piece| piece.ended = Some((turn.time, end)));
+            course.pieces.append(&mut open);
+        }
+    }
+    course.pieces.append(&mut open);
+    course
+}
+
+/// Does a turn again with the `open` pieces unspent. Before it, `taken` credits of the debt would not
+/// have been debt. Returns how many after it.
+fn retake(open: &mut Vec<Piece>, taken: Amount, turn: &mut Turn) -> Amount {
+    let unspent: Amount = open
+        .iter()
+        .filter(|_| turn.takes_back)
+        .map(|piece| piece.amount)
+        .sum();
+    let now_taken = (taken + unspent).min(turn.debt);
+    turn.debt -= now_taken;
+    let mut decrease = now_taken.less(taken);
+    for piece in open.iter_mut().rev() {
+        let part = piece.amount.min(decrease);
+        (piece.amount, decrease) = (piece.amount - part, decrease - part);
+    }
+    let is_added = |piece: &mut Piece| piece.terms.as_ref().is_some_and(|terms| terms.is_added());
+    let added: Amount = open
+        .extract_if(.., |piece| turn.terms.is_some() && is_added(piece))
+        .map(|piece| piece.amount)
+        .sum();
+    open.push(Piece {
+        amount: added + taken.less(now_taken),
+        until: turn
+            .terms
+            .as_ref()
+            .map_or(Time::MAX, |terms| terms.current_until()),
+        terms: turn.terms.clone(),
+        ended: None,
+    });
+    open.retain(|piece| piece.amount.is_positive());
+    now_taken
+}
+
+/// Lets an increase that would have waited for its payment undergo what became of that.
+fn follow_payment(txn: &Txn<'_>, terms: &mut Grant) -> Step<()> {
+    let id = terms.invoice.clone().filter(|_| terms.awaits_payment);
+    let Some(invoice) = id.map(|id| txn.peek::<Invoice>(id)).transpose()?.flatten() else {
+        return Ok(());
+    };
+    match invoice.payment {
+        Payment::Awaited => {}
+        Payment::Confirmed => {
+            terms.awaits_payment = false;
+            terms.start_clock(invoice.resolved.unwrap_or(terms.start));
+        }
+        Payment::Cancelled => terms.phase = Phase::Voided,
+    }
+    Ok(())
+}
+
+fn follow_end(terms: &mut Grant, (time, end): (Time, End)) {
+    if let Some(allowance) = &mut terms.allowance {
+        allowance.until = allowance.until.min(time);
+    }
+    match end {
+        End::Closed => {}
+        End::Lapsed if terms.awaits_payment => terms.phase = Phase::Voided,
+        End::Lapsed => terms.cut_off(time),
+    }
+}
+
+/// Gives the credits of an increase that was set against the held ones.
+fn issue_late(
+    txn: &mut Txn<'_>,
+    wallet: &mut Wallet,
+    terms: &Grant,
+    credits: Allocation,
+) -> Step<GrantId> {
+    let mut grant = Grant {
+        id: txn.journal.head.next_id(),
+        wallet: wallet.key.clone(),
+        created: txn.now(),
+        ..terms.clone()
+    };
+    grant.tie_to(terms.slot());
+    grant.fill(Allocation {
+        grant: grant.id,
+        ..credits
+    });
+    if grant.awaits_payment {
+        return issuance::issue(txn, wallet, grant, false).map(|index| wallet.grants[index].id);
+    }
+    let (id, route) = (
+        grant.id,
+        (EntryType::Grant, Account::Outside, Account::Available),
+    );
+    txn.journal
+        .post_grants(wallet, route, vec![grant.rest()], &grant.cause());
+    let index = wallet.add(grant);
+    if let Some(feed) = wallet.feed_of(index, txn.now()) {
+        feed.given += credits.amount;
+    }
+    Ok(id)
+}
+
+/// Lets `amount` credits of a grant be voided, roll over or expire, as they would have by now.
+/// Returns how many rolled over at the grant's own end.
+fn end(
+    txn: &mut Txn<'_>,
+    wallet: &mut Wallet,
+    id: GrantId,
+    amount: Amount,
+    hold: &Hold,
+) -> Step<Amount> {
+    let index = lookup::recall(txn, wallet, id)?;
+    if wallet.grants[index].phase == Phase::Voided {
+        adjustment::void(&mut txn.journal, wallet, index, &Note::default());
+        return Ok(Amount::ZERO);
+    }
+    late_rollover::replay(txn, wallet, index, amount, hold.created)
+}
+
+/// Works the interval's account out again. Each fate is a piece's amount, its end, and how much of it
+/// rolled over then.
+fn reprice(
+    txn: &mut Txn<'_>,
+    wallet: &mut Wallet,
+    released: Amount,
+    changes: &[(usize, usize)],
+    fates: &[(Amount, Option<Time>, Amount)],
+) -> Step<()> {
+    let mut spent = released;
+    for &(place, beyond_reach) in changes {
+        let Some(turn) = wallet
+            .missed
+            .as_mut()
+            .and_then(|missed| missed.turns.get_mut(place))
+        else {
+            continue;
+        };
+        // What the customer still had, and the change could not take, is paid for as if it were spent.
+        let kept = fates[..beyond_reach].iter().map(|&(amount, end, rolled)| {
+            if end.is_some_and(|end| end <= turn.time) {
+                rolled
+            } else {
+                amount
+            }
+        });
+        let less = turn.excess.min(released.less(kept.sum()));
+        turn.excess -= less;
+        let (benefit, spent) = (turn.stream.benefit(&wallet.key), std::mem::take(&mut spent));
+        let Some(shift) = &turn.shift else { continue };
+        invoice::edit_account(txn, &shift.account, |account| {
+            if let Some(line) = account.line_mut(shift.number, &benefit) {
+                line.spent -= spent;
+            }
+            if let Some(line) =
+                account.line_mut(shift.number, turn.heir.as_ref().unwrap_or(&benefit))
+            {
+                line.excess = line.excess.less(less);
+            }
+        })?;
+    }
+    Ok(())
+}

@@ -1,0 +1,326 @@
+//! Taking each of a subscription's benefits, in all its wallets, through a change.
+
+use super::{
+    allowance::{self, Supply},
+    proration::{self, Excess, Move},
+    switch::{Switch, Treatment},
+};
+use crate::domain::{
+    catalog::plan::{Benefit, BenefitKey},
+    rules::credits::{lookup, settlement},
+    state::{
+        account::{Line, ShiftId},
+        feed::{Feed, FeedState},
+        lot::Closing,
+        stop::Step,
+        subscription::{Stream, Subscription},
+        txn::Txn,
+        wallet::Wallet,
+    },
+    values::{
+        amount::{Amount, Precision},
+        ids::InvoiceId,
+    },
+};
+
+/// Where the account is going to note the change.
+#[derive(Default)]
+pub struct Places {
+    pub account: Option<InvoiceId>,
+    pub shift: Option<ShiftId>,
+    /// The end of the old cycle, if a new one is prorated.
+    pub closing_shift: Option<ShiftId>,
+}
+
+/// What a change did to one benefit, over all its wallets.
+pub struct Tally {
+    pub line: Line,
+    pub closing_excess: Amount,
+    /// How much of the old quota a benefit that stays as it is has beyond the new one.
+    pub kept: Amount,
+    /// The first shift of the account that a release can still alter.
+    pub oldest_open: Option<u32>,
+    bequest: Amount,
+}
+
+pub fn switch_all(
+    txn: &mut Txn<'_>,
+    subscription: &mut Subscription,
+    switch: &Switch<'_>,
+    places: &Places,
+) -> Step<Vec<Tally>> {
+    let benefits = Vec::from_iter(switch.new.plan.keyed_benefits());
+    let old = std::mem::take(&mut subscription.streams);
+    let find = |key: &BenefitKey| old.iter().find(|stream| stream.key == *key);
+    let run = Run {
+        subscription,
+        switch,
+        places,
+    };
+    let (mut streams, mut tallies) = (Vec::new(), Vec::<Tally>::new());
+    // What goes comes first: its debt offsets what comes in the same currency for the other recipient.
+    for stream in old
+        .iter()
+        .filter(|stream| benefits.iter().all(|(key, _)| *key != stream.key))
+    {
+        let inherits =
+            |(key, benefit): &&(BenefitKey, &Benefit)| match switch.treatment(key, benefit) {
+                Treatment::Replace => false,
+                _ if stream.heir.as_ref() == Some(key) => true,
+                Treatment::Prorate => {
+                    key.currency == stream.key.currency && key.recipient != stream.key.recipient
+                }
+                Treatment::Keep | Treatment::AddWhole => false,
+            };
+        let heir = benefits.iter().find(inherits).map(|(key, _)| key);
+        let mut tally = Tally::new(&stream.key, heir);
+        let goes_on = run.switch_wallets(txn, &mut tally, None, Amount::ZERO)?;
+        streams.push(Stream {
+            next: stream.next.filter(|_| goes_on),
+            heir: heir.cloned(),
+            ..stream.clone()
+        });
+        tallies.push(tally);
+    }
+    for (key, benefit) in &benefits {
+        let bequests = tallies
+            .iter()
+            .filter(|tally| tally.line.heir.as_ref() == Some(key));
+        let mut tally = Tally::new(key, None);
+        run.switch_wallets(
+            txn,
+            &mut tally,
+            Some(benefit),
+            bequests.map(|tally| tally.bequest).sum(),
+        )?;
+        tallies.push(tally);
+        let step = run.subscription.step_of(benefit);
+        streams.extend(match switch.treatment(key, benefit) {
+            Treatment::Keep => find(key).cloned(),
+            _ => Some(Stream {
+                key: key.clone(),
+                step,
+                next: Some(run.subscription.slice(step, txn.now()).span.end),
+                heir: None,
+            }),
+        });
+    }
+    subscription.streams = streams;
+    Ok(tallies)
+}
+
+struct Run<'a> {
+    subscription: &'a Subscription,
+    switch: &'a Switch<'a>,
+    places: &'a Places,
+}
+
+impl Run<'_> {
+    /// Moves the wallets of the tally's benefit to `benefit`, or off it. They share the `inherited`
+    /// debt evenly. Returns whether any goes on as it was.
+    fn switch_wallets(
+        &self,
+        txn: &mut Txn<'_>,
+        tally: &mut Tally,
+        benefit: Option<&Benefit>,
+        mut inherited: Amount,
+    ) -> Step<bool> {
+        let (subscription, key) = (self.subscription, tally.line.benefit.clone());
+        let quota = benefit.map_or(Ok(Amount::ZERO), |benefit| {
+            allowance::quota(txn.terms, subscription, benefit)
+        })?;
+        let (stream, precision) = (
+            subscription.stream_id(&key),
+            txn.terms.currency(&key.currency)?.precision,
+        );
+        let mut targets = allowance::targets(txn, subscription.id, &key)?;
+        targets.sort_by_key(|target| target.slot);
+        let (mut sharers, mut goes_on) = (
+            targets.iter().filter(|target| target.is_paid_for).count() as u32,
+            false,
+        );
+        let mut slice = None;
+        for target in targets {
+            let mut wallet = lookup::planned_wallet(txn, &target.key)?;
+            let old = wallet
+                .feed_mut(stream)
+                .map(|feed| self.take_stock(feed, precision, &mut tally.line));
+            let is_fed = benefit.is_some() && target.is_paid_for;
+            // A benefit that goes leaves no terms of its own on what changes have added.
+            let bare = old
+                .as_ref()
+                .filter(|_| benefit.is_none())
+                .map(|old| Benefit {
+                    policy: None,
+                    ..old.benefit.clone()
+                });
+            let Some(terms) = benefit.or(bare.as_ref()) else {
+                continue;
+            };
+            let treatment = match (self.switch.treatment(&key, terms), &old) {
+                (Treatment::Keep, None) => continue,
+                (_, None) if !is_fed => continue,
+                (Treatment::Keep, Some(old)) if old.state != FeedState::Live && !is_fed => {
+                    Treatment::Prorate
+                }
+                (treatment, _) => treatment,
+            };
+            let supply = Supply {
+                subscription,
+                stream,
+                benefit: terms,
+                plan: subscription.in_force().0,
+                slice: *slice.get_or_insert_with(|| {
+                    subscription.slice(subscription.step_of(terms), txn.now())
+                }),
+                is_asked: self.switch.heirs.is_none(),
+            };
+            let last = old.as_ref().filter(|_| treatment != Treatment::Replace);
+            let mut new = match old.as_ref().filter(|_| !is_fed) {
+                Some(old) => self.dropped(old, last.is_none()),
+                None => allowance::new_feed(txn.terms, &supply, quota, target.slot, last)?,
+            };
+            if is_fed {
+                new.borrowed = inherited
+                    .scale(Amount::ONE, Amount::ONE.times(sharers))
+                    .floor(precision);
+                (inherited, sharers) = (inherited - new.borrowed, sharers - 1);
+            }
+            goes_on |= treatment == Treatment::Keep
+                && last.is_some_and(|old| old.state == FeedState::Live);
+            self.switch_wallet(
+                txn,
+                &mut wallet,
+                &supply,
+                treatment,
+                (old.clone(), new),
+                tally,
+            )?;
+            txn.put(wallet);
+        }
+        Ok(goes_on)
+    }
+
+    fn switch_wallet(
+        &self,
+        txn: &mut Txn<'_>,
+        wallet: &mut Wallet,
+        supply: &Supply<'_>,
+        treatment: Treatment,
+        feeds: (Option<Feed>, Feed),
+        tally: &mut Tally,
+    ) -> Step<()> {
+        if self.switch.restarts && wallet.period.subscription == Some(self.subscription.id) {
+            settlement::close(txn, wallet, Closing::NewCycle)?;
+        }
+        let step = Move {
+            switch: self.switch,
+            supply,
+            heir: tally.line.heir.as_ref(),
+            shift: self.places.shift.as_ref(),
+            closing_shift: self.places.closing_shift.as_ref(),
+        };
+        let excess = match (treatment, feeds) {
+            (Treatment::Keep, (Some(old), new)) => {
+                tally.kept += old.quota.less(new.quota);
+                self.keep(txn, wallet, old)?
+            }
+            (Treatment::Replace, feeds) => proration::replace(txn, wallet, &step, feeds)?,
+            (_, feeds) => {
+                proration::prorate(txn, wallet, &step, feeds, treatment == Treatment::AddWhole)?
+            }
+        };
+        tally.add(&excess, wallet, self.places);
+        Ok(())
+    }
+
+    /// Moves what a feed has spent to the account's line, and returns it as the change finds it.
+    fn take_stock(&self, feed: &mut Feed, precision: Precision, line: &mut Line) -> Feed {
+        line.spent += std::mem::take(&mut feed.spent);
+        line.quota += feed.quota;
+        if self.switch.was_cancelled && feed.benefit.on_payment {
+            // What has arrived beyond the plan that was paid for offsets what is paid for from now on.
+            let arrived = (feed.entitled.floor(precision) + feed.debt).less(feed.lost);
+            (feed.rate, feed.entitled) = (feed.firm_rate, arrived.min(feed.firm_rate));
+            (feed.quota, feed.debt, feed.lost) =
+                (Amount::ZERO, arrived - feed.entitled, Amount::ZERO);
+        }
+        feed.clone()
+    }
+
+    fn dropped(&self, old: &Feed, is_afresh: bool) -> Feed {
+        let end = self.subscription.period.end;
+        let mut feed = Feed {
+            state: FeedState::Dropped,
+            span: old.span.until(Some(end)),
+            kept_until: Some(end),
+            ..old.clone()
+        };
+        (
+            feed.quota,
+            feed.rate,
+            feed.entitled,
+            feed.given,
+            feed.borrowed,
+        ) = Default::default();
+        if is_afresh {
+            (feed.chapter, feed.debt, feed.lost) =
+                (self.subscription.chapter, Amount::ZERO, Amount::ZERO);
+        }
+        feed
+    }
+
+    /// Only the meter prices change.
+    fn keep(&self, txn: &Txn<'_>, wallet: &mut Wallet, mut feed: Feed) -> Step<Excess> {
+        let precision = txn.terms.currency(&wallet.key.currency)?.precision;
+        let (stream, step) = (feed.stream, self.subscription.step_of(&feed.benefit));
+        let later = self
+            .subscription
+            .slice(step, txn.now())
+            .rest_of(feed.quota, precision);
+        let after = feed.debt.less(later + feed.lost);
+        feed.plan = self.subscription.in_force().0.clone();
+        wallet.set_feed(feed);
+        allowance::note_turn(&txn.journal, wallet, stream, None, |turn| {
+            (turn.excess, turn.shift) = (after, self.places.shift.clone());
+        });
+        Ok(Excess {
+            after,
+            ..Excess::default()
+        })
+    }
+}
+
+impl Tally {
+    fn new(benefit: &BenefitKey, heir: Option<&BenefitKey>) -> Self {
+        Self {
+            line: Line {
+                benefit: benefit.clone(),
+                spent: Amount::ZERO,
+                quota: Amount::ZERO,
+                excess: Amount::ZERO,
+                heir: heir.cloned(),
+            },
+            closing_excess: Amount::ZERO,
+            kept: Amount::ZERO,
+            oldest_open: None,
+            bequest: Amount::ZERO,
+        }
+    }
+
+    fn add(&mut self, excess: &Excess, wallet: &Wallet, places: &Places) {
+        self.line.excess += excess.after;
+        self.closing_excess += excess.closing;
+        self.bequest += excess.bequest;
+
+        let shifts = wallet
+            .missed
+            .iter()
+            .flat_map(|missed| &missed.turns)
+            .filter_map(|turn| turn.shift.as_ref());
+        let open = shifts
+            .filter(|shift| Some(&shift.account) == places.account.as_ref())
+            .map(|shift| shift.number);
+        self.oldest_open = open.chain(self.oldest_open).min();
+    }
+}

@@ -1,0 +1,153 @@
+//! What held credits have missed. Until a hold is released they count as spent, so a wallet with open
+//! holds notes each step that would have gone otherwise without them.
+
+use minicbor::{Decode, Encode};
+
+use super::{
+    account::ShiftId,
+    allowance::Allowance,
+    feed::StreamId,
+    grant::Grant,
+    lot::{Closing, OverageTerms},
+};
+use crate::domain::{
+    catalog::plan::BenefitKey,
+    values::{
+        amount::Amount,
+        ids::{GrantId, HoldId, Sequence, SubscriptionId},
+        time::Time,
+    },
+};
+
+/// Of each kind. A hold that is older than them all is released as if it had missed only these.
+const MAX_NOTES: usize = 1_000;
+
+#[derive(Clone, Debug, Default, PartialEq, Encode, Decode)]
+pub struct Missed {
+    /// Oldest first.
+    #[n(0)]
+    pub turns: Vec<Turn>,
+    #[n(1)]
+    pub boundaries: Vec<Boundary>,
+    /// Each with the customer's number that it took.
+    #[n(2)]
+    pub closings: Vec<(i64, Closing)>,
+    /// The customer's last entry when a subscription last took over from the UTC month, and that month's end.
+    #[n(3)]
+    pub subscribed: Option<(Sequence, Time)>,
+}
+
+/// A change of plan, or a part of the interval that was set against debt.
+#[derive(Clone, Debug, PartialEq, Encode, Decode)]
+pub struct Turn {
+    /// The customer's last number then. Holds up to it were made before.
+    #[n(0)]
+    pub number: i64,
+    #[n(1)]
+    pub time: Time,
+    #[n(2)]
+    pub stream: StreamId,
+    #[n(3)]
+    pub chapter: u32,
+    /// The feed's debt after it.
+    #[n(4)]
+    pub debt: Amount,
+    /// The wallet's part of the excess in `shift`.
+    #[n(5)]
+    pub excess: Amount,
+    #[n(6)]
+    pub shift: Option<ShiftId>,
+    #[n(7)]
+    pub end: Option<End>,
+    /// An empty grant on the terms that an increase had then.
+    #[n(8)]
+    pub terms: Option<Box<Grant>>,
+    /// The benefit whose line has `excess`, if it is not the feed's own.
+    #[n(9)]
+    pub heir: Option<BenefitKey>,
+    /// It set unspent credits against the debt.
+    #[n(10)]
+    pub takes_back: bool,
+}
+
+/// How an allowance stopped being the current one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
+#[cbor(index_only)]
+pub enum End {
+    /// What is left of it lasts.
+    #[n(0)]
+    Closed,
+    #[n(1)]
+    Lapsed,
+}
+
+/// An instant at which one benefit's grants ended.
+#[derive(Clone, Debug, PartialEq, Encode, Decode)]
+pub struct Boundary {
+    #[n(0)]
+    pub number: i64,
+    #[n(1)]
+    pub time: Time,
+    #[n(2)]
+    pub stream: StreamId,
+    /// The rolled credits that went on past it.
+    #[n(3)]
+    pub pool: Amount,
+    /// In the order of their call on the caps.
+    #[n(4)]
+    pub rolls: Vec<Roll>,
+    /// What rolled over apart from `rolls`.
+    #[n(5)]
+    pub unlisted: Amount,
+}
+
+/// Grants that roll over into one.
+#[derive(Clone, Debug, PartialEq, Encode, Decode)]
+pub struct Roll {
+    #[n(0)]
+    pub from: Allowance,
+    #[n(1)]
+    pub unused: Amount,
+    #[n(2)]
+    pub rolled: Amount,
+    /// The [origin](Grant::origin) of the new grant.
+    #[n(3)]
+    pub into: Option<GrantId>,
+}
+
+impl Missed {
+    /// The number of the first closing after the hold that would have ended overage on these terms.
+    pub fn closed_at(&self, hold: HoldId, terms: &OverageTerms) -> Option<i64> {
+        let missed = self
+            .closings
+            .iter()
+            .filter(|(number, closing)| *number > hold.0 && closing.ends(terms));
+        missed.map(|&(number, _)| number).min()
+    }
+
+    /// Drops what no open hold has missed.
+    pub fn keep_for(&mut self, oldest: HoldId) {
+        fn keep<T>(notes: &mut Vec<T>, oldest: HoldId, number: fn(&T) -> i64) {
+            notes.retain(|note| number(note) >= oldest.0);
+            notes.drain(..notes.len().saturating_sub(MAX_NOTES));
+        }
+        keep(&mut self.turns, oldest, |turn| turn.number);
+        keep(&mut self.boundaries, oldest, |boundary| boundary.number);
+        keep(&mut self.closings, oldest, |closing| closing.0);
+    }
+
+    /// Hands what concerns a subscription's slot to its next holder.
+    pub fn hand_over(&mut self, id: SubscriptionId, to: &mut Self) {
+        to.turns.extend(
+            self.turns
+                .extract_if(.., |turn| turn.stream.subscription == id),
+        );
+        to.boundaries.extend(
+            self.boundaries
+                .extract_if(.., |boundary| boundary.stream.subscription == id),
+        );
+        to.closings.extend(&self.closings);
+        to.closings.sort_unstable_by_key(|&(number, _)| number);
+        to.closings.dedup();
+    }
+}

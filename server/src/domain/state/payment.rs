@@ -1,0 +1,14 @@
+//! How the payment of an invoice stands.
+
+use minicbor::{Decode, Encode};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
+#[cbor(index_only)]
+pub enum Payment {
+    #[n(0)]
+    Awaited,
+    #[n(1)]
+    Confirmed,
+    #[n(2)]
+    Cancelled,
+}
