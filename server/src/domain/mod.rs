@@ -9,5 +9,7 @@ pub mod catalog;
 pub mod rules;
 #[cfg(test)]
 mod scenario;
+#[cfg(test)]
+mod simulation;
 pub mod state;
 pub mod values;
