@@ -22,7 +22,7 @@ examples! {
         debit 1000
         change s to=b    | due $1100
         reject s
-        change s to=a    | due $0, returned $0, available 0, pending 0",
+        change s to=a    | due $0, applied $0, returned $0, available 0, pending 0",
     money_that_bought_credits_at_once_stays_paid: "
         currency usd fiat=USD
         plan a $100 1000
@@ -106,7 +106,7 @@ examples! {
         s = subscribe a holders=ann,bob
         debit 50
         change s to=b
-        change s to=c    | @ann available 5",
+        change s to=c    | @ann available 5; @bob available 5",
     a_dropped_benefit_keeps_no_terms_of_a_visited_plan: "
         currency gems
         plan a 10
@@ -246,6 +246,41 @@ examples! {
         event 2 @ann    | charged 0
         assign s @bob for=ann
         event 2 @bob    | charged 2",
+    a_cancelled_whole_change_leaves_no_time_paid_for: "
+        plan a $100 1000
+        plan b $200 2000 on_payment
+        s = subscribe a
+        debit 1000
+        change s to=b full    | due $200
+        reject s
+        change s to=a         | due $100, available 1000",
+    a_release_works_out_a_new_cycle_again: "
+        plan a $100 1000
+        plan b $10 every=1y 100
+        s = subscribe a
+        debit 500
+        h = hold 500 keep
+        change s to=b    | due $0, returned $0
+        release h        | usd: available 50",
+    released_credits_that_had_expired_cost_nothing: "
+        plan a $120 every=1y 1200 allocate=1m
+        plan free $0 every=1y 0 allocate=1m
+        s = subscribe a
+        h = hold 100 keep
+        clock 05-01
+        debit 100
+        change s to=free    | returned $100.14
+        release h           | usd: available 110.14",
+    a_refunded_capture_frees_the_room_of_its_overage_too: "
+        wallet initial=30 overage limit.month=100
+        h = hold 80 keep
+        clock +1d
+        capture h    | spendable 20
+        refund h     | spendable 100",
+    a_charge_past_the_limit_on_amounts_is_refused: "
+        meter m sum 1000000
+        grant 1
+        event 1000000000    | refused LimitExceeded",
     a_vacant_slot_waits_for_no_top_up: "
         plan a 10 to_seats top_up.pack=30 top_up.at=10
         s = subscribe a holders=ann

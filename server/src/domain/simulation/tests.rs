@@ -17,7 +17,7 @@ use super::{
     shrink::Case,
 };
 
-const QUICK_SEEDS: u64 = 400;
+const QUICK_SEEDS: u64 = 1_000;
 /// So that a precondition cannot quietly switch a check off.
 const LEAST_APPLIED: u64 = 10;
 const VERBS: &str = "open currency meter plan clock wallet policy deactivate review grant adjust \
