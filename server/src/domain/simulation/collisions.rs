@@ -281,6 +281,16 @@ examples! {
         meter m sum 1000000
         grant 1
         event 1000000000    | refused LimitExceeded",
+    released_credits_follow_a_slot_into_its_closed_period: "
+        plan a 100 to_seats
+        plan b 0 to_seats allocate=10d
+        s = subscribe a holders=ann
+        clock 04-16
+        h = hold 100 @ann keep
+        assign s @bob for=ann
+        change s to=b
+        release h             | @bob available 50
+        change s to=a full    | @bob available 150",
     a_vacant_slot_waits_for_no_top_up: "
         plan a 10 to_seats top_up.pack=30 top_up.at=10
         s = subscribe a holders=ann

@@ -203,12 +203,13 @@ fn close(
     (debt, excess): (Amount, Amount),
     shift: Option<&ShiftId>,
 ) {
-    let allowances = wallet
-        .grants
-        .iter_mut()
-        .filter_map(|grant| grant.allowance.as_mut());
-    for allowance in allowances.filter(|allowance| allowance.stream == stream) {
-        allowance.until = allowance.until.min(journal.now());
+    for index in wallet.grants_where(|grant| grant.is_current_allowance(stream, journal.now())) {
+        let grant = &mut wallet.grants[index];
+        grant.part_from_copies();
+        grant
+            .allowance
+            .iter_mut()
+            .for_each(|allowance| allowance.until = journal.now());
     }
     allowance::note_turn(journal, wallet, stream, None, |turn| {
         turn.takes_back = end == End::Closed;
