@@ -69,6 +69,14 @@ pub struct Money {
 }
 
 impl Money {
+    /// The most credits that stay below `limit`, and so does their cost at a unit `price`.
+    pub fn most_credits(price: Option<Self>, limit: Amount, precision: Precision) -> Amount {
+        let price = price.map_or(Amount::ONE, |price| price.amount.max(Amount::ONE));
+        (limit - Amount::ONE)
+            .scale(Amount::ONE, price)
+            .floor(precision)
+    }
+
     /// Another amount of the same money.
     pub fn with(self, amount: Amount) -> Self {
         Self { amount, ..self }

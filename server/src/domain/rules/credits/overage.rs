@@ -57,10 +57,7 @@ pub fn room(txn: &Txn<'_>, wallet: &Wallet) -> Step<OverageRoom> {
 
 /// Neither overage nor its price may reach the limit on totals.
 pub fn ceiling(price: Option<Money>, precision: Precision) -> Amount {
-    let price = price.map_or(Amount::ONE, |price| price.amount.max(Amount::ONE));
-    (Amount::TOTAL_LIMIT - Amount::ONE)
-        .scale(Amount::ONE, price)
-        .floor(precision)
+    Money::most_credits(price, Amount::TOTAL_LIMIT, precision)
 }
 
 /// The terms of overage that is used or held now.

@@ -14,6 +14,7 @@ use crate::domain::{
     values::{
         amount::{Amount, Precision},
         ids::WalletKey,
+        money::Money,
         time::Time,
     },
 };
@@ -99,11 +100,8 @@ pub fn judge(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
     };
     // The policy's sections may have been set apart, and overage adds to the packs.
     let value = wallet.term(currency, |policy| policy.unit_value);
-    let dearest = value.map_or(Amount::ONE, |value| value.amount.max(Amount::ONE));
-    let most = (Amount::LIMIT - Amount::ONE).scale(Amount::ONE, dearest);
-    let amount = amount
-        .min(most.floor(currency.precision))
-        .min(wallet.capacity());
+    let most = Money::most_credits(value, Amount::LIMIT, currency.precision);
+    let amount = amount.min(most).min(wallet.capacity());
     let has_room = wallet.check_grant_count().is_ok();
     let top_ups = wallet.top_ups.get_or_insert_default();
     top_ups.retry = blocked_until(

@@ -4,8 +4,9 @@ use chrono::TimeDelta;
 use minicbor::{Decode, Encode};
 
 use super::{
-    billing::{self, Settlement},
-    schedule, seat, streams,
+    billing::{self, Settlement, Sheet},
+    schedule, seat,
+    streams::{self, Tally},
     switch::{Deal, Switch},
 };
 use crate::domain::{
@@ -192,16 +193,23 @@ fn apply(
         check_parts_arrive(subscription, switch, txn.now())?;
     }
     (subscription.chapter, subscription.is_behind) = (subscription.chapter + 1, false);
-    let sheet = billing::prepare(txn, subscription, switch)?;
-    let places = sheet
-        .as_ref()
-        .map(|sheet| sheet.places(switch))
-        .unwrap_or_default();
-    let tallies = streams::switch_all(txn, subscription, switch, &places)?;
+    let (sheet, tallies) = move_credits(txn, subscription, switch)?;
     seat::note_currencies(txn, subscription)?;
     sheet.map_or(Ok(None), |sheet| {
         billing::settle(txn, subscription, sheet, switch, &tallies)
     })
+}
+
+/// Returns the account that the switch goes on, and what there is to enter in it.
+fn move_credits(
+    txn: &mut Txn<'_>,
+    subscription: &mut Subscription,
+    switch: &Switch<'_>,
+) -> Step<(Option<Sheet>, Vec<Tally>)> {
+    let sheet = billing::prepare(txn, subscription, switch)?;
+    let places = sheet.as_ref().map(|sheet| sheet.places(switch));
+    let tallies = streams::switch_all(txn, subscription, switch, &places.unwrap_or_default())?;
+    Ok((sheet, tallies))
 }
 
 /// A new cycle has a whole price, so the subscription must last until its last parts.
@@ -253,12 +261,7 @@ pub fn rebalance(txn: &mut Txn<'_>, id: SubscriptionId) -> Step<()> {
     let Some(switch) = Switch::for_heirs(&subscription, deal).filter(|_| is_current) else {
         return Ok(());
     };
-    let sheet = billing::prepare(txn, &mut subscription, &switch)?;
-    let places = sheet
-        .as_ref()
-        .map(|sheet| sheet.places(&switch))
-        .unwrap_or_default();
-    let tallies = streams::switch_all(txn, &mut subscription, &switch, &places)?;
+    let (sheet, tallies) = move_credits(txn, &mut subscription, &switch)?;
     sheet.map_or(Ok(()), |sheet| {
         billing::lower(txn, &subscription, sheet, &switch, &tallies)
     })?;
