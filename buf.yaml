@@ -8,3 +8,6 @@ lint:
 breaking:
   use:
     - FILE
+  # The release has no go_package, so its Go users pass their own, which wins over ours.
+  except:
+    - FILE_SAME_GO_PACKAGE

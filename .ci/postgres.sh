@@ -6,12 +6,6 @@ postgres_bin() {
   [ -x "$found/initdb" ] && echo "$found"
 }
 
-install_postgres() {
-  postgres_bin >/dev/null && return
-  apt-get update -qq
-  DEBIAN_FRONTEND=noninteractive apt-get install -y -qq postgresql
-}
-
 # Postgres refuses to run as root.
 as_owner() {
   if [ "$(id -u)" = 0 ]; then (cd / && runuser -u postgres -- "$@"); else "$@"; fi

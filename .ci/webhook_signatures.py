@@ -16,33 +16,31 @@ import subprocess
 import sys
 import tempfile
 import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from standardwebhooks import Webhook, WebhookVerificationError
 
 PATIENCE = 60
 WALLET = {"customer_id": "zoë", "currency": "credits"}
-deliveries = queue.Queue()
+deliveries: queue.Queue[tuple[bytes, dict[str, str]]] = queue.Queue()
 
 
 class Receiver(http.server.BaseHTTPRequestHandler):
-    def do_POST(self):
+    def do_POST(self) -> None:
         deliveries.put((self.rfile.read(int(self.headers["content-length"])), dict(self.headers)))
         self.send_response(204)
         self.end_headers()
 
-    def log_message(self, *_):
+    def log_message(self, *_: object) -> None:
         pass
 
 
-def start_receiver(certificate, key):
+def start_receiver(certificate: str, key: str) -> str:
     """Makes a certificate at these paths, and returns the receiver's URL."""
-    subprocess.run(
-        ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=receiver"]
-        + ["-addext", "subjectAltName=IP:127.0.0.1", "-addext", "basicConstraints=critical,CA:FALSE"]
-        + ["-out", certificate, "-keyout", key],
-        check=True,
-        capture_output=True,
-    )
+    request = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=receiver"]
+    request += ["-addext", "subjectAltName=IP:127.0.0.1", "-addext", "basicConstraints=critical,CA:FALSE"]
+    subprocess.run([*request, "-out", certificate, "-keyout", key], check=True, capture_output=True)
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(certificate, key)
     receiver = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Receiver)
@@ -52,16 +50,19 @@ def start_receiver(certificate, key):
 
 
 @contextlib.contextmanager
-def server(creditd, directory, certificate):
+def server(creditd: str, directory: str, certificate: str) -> Iterator[Callable[..., Any]]:
     """Yields a function that makes a call."""
-    arguments = [creditd, "serve", "--dev", "--listen", "127.0.0.1:0", "--database", f"sqlite://{directory}/creditd.db"]
+    database = f"sqlite://{directory}/creditd.db"
+    arguments = [creditd, "serve", "--dev", "--listen", "127.0.0.1:0", "--database", database]
     environment = {**os.environ, "SSL_CERT_FILE": certificate}
     with subprocess.Popen(arguments, env=environment, text=True, stdout=subprocess.PIPE) as process:
         try:
+            assert process.stdout
             address = process.stdout.readline().split()[-1]
 
-            def call(method, **request):
-                command = ["grpcurl", "-plaintext", "-d", json.dumps(request), address, f"creditd.v1.{method}"]
+            def call(method: str, **request: object) -> Any:
+                body = json.dumps(request)
+                command = ["grpcurl", "-plaintext", "-d", body, address, f"creditd.v1.{method}"]
                 return json.loads(subprocess.check_output(command, timeout=PATIENCE))
 
             yield call
@@ -69,7 +70,7 @@ def server(creditd, directory, certificate):
             process.terminate()
 
 
-def verifies(secret, body, headers):
+def verifies(secret: str, body: bytes, headers: dict[str, str]) -> bool:
     try:
         Webhook(secret).verify(body, headers)
     except WebhookVerificationError:
@@ -77,7 +78,7 @@ def verifies(secret, body, headers):
     return True
 
 
-def expect(kind, signers, others=()):
+def expect(kind: str, signers: Sequence[str], others: Sequence[str] = ()) -> None:
     """Checks that the next delivery is of this type and verifies with the signers' secrets alone."""
     body, headers = deliveries.get(timeout=PATIENCE)
     for secret in signers:
@@ -89,7 +90,7 @@ def expect(kind, signers, others=()):
     assert not any(verifies(secret, body, headers) for secret in others), "an ended secret still signs"
 
 
-def main(creditd):
+def main(creditd: str) -> None:
     with tempfile.TemporaryDirectory() as directory:
         certificate = f"{directory}/certificate.pem"
         url = start_receiver(certificate, f"{directory}/key.pem")

@@ -5,12 +5,17 @@
 #   kubectl create secret tls creditd-tls --cert cert.pem --key key.pem
 # Then make a key:
 #   kubectl exec deploy/creditd -- creditd keys create --scope admin
+# alerts.yaml has rules for the Prometheus that reads the metrics port.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
   name: creditd
 spec:
   replicas: 2
+  # A release that changes the format stops the old servers from writing as it migrates. For such a
+  # release, see Upgrades in docs/operations.md.
+  strategy:
+    rollingUpdate: { maxUnavailable: 0 }
   selector:
     matchLabels: { app: creditd }
   template:
@@ -20,6 +25,8 @@ spec:
       # Otherwise the Service below adds variables that begin with CREDITD_.
       enableServiceLinks: false
       automountServiceAccountToken: false
+      # The pause below, and then --shutdown-timeout.
+      terminationGracePeriodSeconds: 30
       securityContext: { runAsNonRoot: true, fsGroup: 10001 }
       containers:
         - name: creditd
@@ -47,6 +54,10 @@ spec:
           # Health follows the database, which a restart would not mend.
           livenessProbe:
             tcpSocket: { port: 50052 }
+          # The Service keeps sending new connections for a moment after a pod is told to stop.
+          lifecycle:
+            preStop:
+              exec: { command: [sleep, "10"] }
           resources:
             requests: { cpu: 500m, memory: 256Mi }
           securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true }

@@ -144,6 +144,7 @@ fn has_option(field: &FieldDescriptor, name: &str) -> bool {
 fn value_type(field: &FieldDescriptor) -> String {
     match field.kind() {
         Kind::String if has_option(field, "decimal") => "Decimal".into(),
+        Kind::Message(_) if field.is_map() && has_option(field, "decimal") => "Decimal".into(),
         Kind::String => "String".into(),
         Kind::Bool => "bool".into(),
         Kind::Int32 => "i32".into(),

@@ -59,6 +59,9 @@ where
     let ready = grpc.ready().await;
     ready.map_err(|error| Status::from_error(error.into()))?;
     let mut request = Request::new(message);
+    request
+        .metadata_mut()
+        .insert("creditd-max-reply-bytes", MAX_REPLY_BYTES.into());
     request.set_timeout(left.min(LONGEST_DEADLINE));
     let path = PathAndQuery::from_static(path);
     let reply = grpc.unary(request, path, ProstCodec::default()).await?;

@@ -154,11 +154,43 @@ impl Error {
     }
 
     pub(crate) fn unreachable(cause: &dyn std::error::Error) -> Self {
-        let message = format!("cannot reach the server: {}", root_cause(cause));
+        let mut message = format!("cannot reach the server: {}", root_cause(cause));
+        if let Some((_, advice)) = TLS_ADVICE.iter().find(|(sign, _)| message.contains(sign)) {
+            message = format!("{message}: {advice}");
+        }
         let status = Status::unavailable(message);
         Self::Unavailable { status }
     }
 }
+
+/// The TLS library's errors name no remedy.
+const TLS_ADVICE: &[(&str, &str)] = &[
+    (
+        "CaUsedAsEndEntity",
+        "the server's certificate is marked as an authority, as `openssl req -x509` does by default: \
+         make it with -addext basicConstraints=critical,CA:FALSE -addext subjectAltName=DNS:HOST",
+    ),
+    (
+        "not valid for",
+        "the server's certificate needs the host in its subjectAltName",
+    ),
+    (
+        "UnknownIssuer",
+        "give the authority of the server's certificate as the CA certificate",
+    ),
+    (
+        "InvalidContentType",
+        "the server does not speak TLS: connect with http://",
+    ),
+    (
+        "CertificateRequired",
+        "the server wants a client certificate",
+    ),
+    (
+        "CertificateUnknown",
+        "the server refuses the client's certificate, which must not be marked as an authority",
+    ),
+];
 
 /// The innermost error, since the outer ones of a transport say only "transport error".
 pub(crate) fn root_cause(error: &dyn std::error::Error) -> String {

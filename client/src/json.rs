@@ -56,7 +56,8 @@ mod tests {
     #[test]
     fn messages_use_the_json_mapping_of_protobuf() {
         let limit = SpendingLimit::new().amount(5).window(IntervalUnit::Day);
-        let json = json!({"amount": "5", "window": "INTERVAL_UNIT_DAY", "per_seat": false});
+        let json = json!({"amount": "5", "window": "INTERVAL_UNIT_DAY", "per_seat": false,
+            "from_first_use": false, "seat_id": "", "alert_percents": []});
         assert_eq!(serde_json::to_value(&limit).unwrap(), json);
         assert_eq!(
             serde_json::from_value::<SpendingLimit>(json).unwrap(),

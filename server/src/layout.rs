@@ -18,9 +18,12 @@ use syn::{
 /// those may. `*` is any part without a row. Every top-level module must have a row.
 #[rustfmt::skip]
 const DIRECTIONS: &[(&str, &str, &[&str])] = &[
-    ("",             "cli",           &["import", "grpc", "workers"]),
+    ("",             "cli",           &["import", "listener", "web", "workers"]),
+    ("",             "listener",      &[]),
     ("",             "import",        &[]),
-    ("",             "grpc",          &["engine"]),
+    ("",             "web",           &["grpc"]),
+    ("",             "grpc",          &["engine", "contract"]),
+    ("",             "contract",      &[]),
     ("",             "workers",       &["engine"]),
     ("",             "engine",        &["store"]),
     ("",             "store",         &["access", "webhooks"]),
@@ -30,10 +33,12 @@ const DIRECTIONS: &[(&str, &str, &[&str])] = &[
     ("",             "domain",        &[]),
 
     ("grpc",         "services",      &["convert"]),
-    ("grpc",         "layers",        &["convert"]),
+    ("grpc",         "layers",        &["connect"]),
+    ("grpc",         "connect",       &["convert"]),
     ("grpc",         "convert",       &[]),
 
     ("domain",       "rules",         &["state"]),
+    ("domain",       "rollups",       &["state"]),
     ("domain",       "state",         &["catalog"]),
     ("domain",       "catalog",       &["values"]),
     ("domain",       "values",        &[]),

@@ -12,7 +12,7 @@ use std::{
     time::Duration,
 };
 
-use sqlx::{Connection, PgConnection};
+use sqlx::{Connection, Executor, PgConnection};
 use tempfile::TempDir;
 
 use crate::{Process, eventually};
@@ -42,13 +42,20 @@ pub fn postgres_program(name: &str) -> PathBuf {
         .unwrap_or_else(|| name.into())
 }
 
+/// A directory, and the user to run its program as if that cannot be this one.
+pub(crate) fn owned_directory(prefix: &str) -> (TempDir, Option<u32>) {
+    let directory = TempDir::with_prefix(prefix).unwrap();
+    let owner = (directory.path().metadata().unwrap().uid() == 0).then_some(NOBODY);
+    chown(directory.path(), owner, owner).unwrap();
+    fs::set_permissions(&directory, fs::Permissions::from_mode(0o700)).unwrap();
+    (directory, owner)
+}
+
 impl Cluster {
-    /// Makes a cluster that is not running yet.
-    pub async fn create() -> Self {
-        let directory = TempDir::with_prefix("creditd-postgres-").unwrap();
-        let owner = (directory.path().metadata().unwrap().uid() == 0).then_some(NOBODY);
-        chown(directory.path(), owner, owner).unwrap();
-        let cluster = Self {
+    /// A place and a port for a cluster that is going to [follow](Self::follow) another.
+    pub fn empty() -> Self {
+        let (directory, owner) = owned_directory("creditd-postgres-");
+        Self {
             process: None,
             directory,
             owner,
@@ -56,7 +63,19 @@ impl Cluster {
                 .unwrap()
                 .local_addr()
                 .unwrap(),
-        };
+        }
+    }
+
+    /// Makes a cluster and starts it.
+    pub async fn started() -> Self {
+        let mut cluster = Self::create().await;
+        cluster.start().await;
+        cluster
+    }
+
+    /// Makes a cluster that is not running yet.
+    pub async fn create() -> Self {
+        let cluster = Self::empty();
         let settings = [
             "--auth=trust",
             "--username=postgres",
@@ -110,15 +129,68 @@ impl Cluster {
                 command.args(["-h", "127.0.0.1", "-p", &port, "-k", ""]);
                 self.process = Some(Process::spawn(&mut command));
             }
-            let is_ready = self
-                .process
-                .as_ref()?
-                .stderr()
-                .contains("ready to accept connections");
+            let is_ready = self.process.as_ref()?.stderr().contains("ready to accept");
             is_ready.then_some(())?;
             PgConnection::connect(&self.url()).await.ok()
         })
         .await;
+    }
+
+    /// Replaces its data, while it is stopped, and starts it as a streaming standby.
+    pub async fn follow(&mut self, primary: &Self) {
+        for entry in fs::read_dir(&self.directory).unwrap() {
+            let path = entry.unwrap().path();
+            fs::remove_dir_all(&path)
+                .or_else(|_| fs::remove_file(&path))
+                .unwrap();
+        }
+        let mut copy = self.command("pg_basebackup");
+        copy.args([
+            "--write-recovery-conf",
+            "--checkpoint=fast",
+            "--no-sync",
+            "--no-manifest",
+        ]);
+        Process::spawn(copy.args(["--dbname", &primary.url()]))
+            .wait()
+            .await
+            .success();
+        self.start().await;
+    }
+
+    /// Makes a standby the primary.
+    pub async fn promote(&self) {
+        let mut connection = PgConnection::connect(&self.url()).await.unwrap();
+        connection.execute("SELECT pg_promote()").await.unwrap();
+    }
+
+    /// Makes each of its writes to a file fail, until it is started again. Returns once one has.
+    pub async fn fill_disk(&self) {
+        let process = self.process.as_ref().expect("a running cluster");
+        let limit = async |id: &str| {
+            let mut prlimit = Command::new("prlimit");
+            if let Some(owner) = self.owner {
+                prlimit.uid(owner).gid(owner);
+            }
+            Process::spawn(prlimit.args(["--fsize=0", "--pid", id]))
+                .wait()
+                .await
+        };
+        let id = process.id().to_string();
+        limit(&id).await.success();
+        let mut children = Command::new("pgrep");
+        let children = Process::spawn(children.args(["-P", &id])).wait().await;
+        for child in children.stdout.lines() {
+            // It may have ended meanwhile.
+            limit(child).await;
+        }
+        self.logs("File too large").await;
+    }
+
+    /// Waits until its log has this text.
+    pub async fn logs(&self, text: &str) {
+        let process = self.process.as_ref().expect("a running cluster");
+        eventually(text, async || process.stderr().contains(text).then_some(())).await;
     }
 
     /// `INT` is a clean stop. `QUIT` is a crash, after which Postgres replays its log.

@@ -2,9 +2,10 @@
 
 use std::{
     env,
+    net::SocketAddr,
     path::{Path, PathBuf},
     sync::{
-        Arc,
+        Arc, OnceLock,
         atomic::{AtomicBool, Ordering},
     },
     thread,
@@ -15,7 +16,7 @@ use sqlx::{
 };
 use tempfile::TempDir;
 
-use crate::{binary::run, process::Outcome, wait::block_on_anywhere};
+use crate::{binary::run, bouncer::Bouncer, process::Outcome, wait::block_on_anywhere};
 
 /// The Postgres that the suite runs on, if `CREDITD_TEST_DATABASE_URL` names one.
 pub fn postgres_url() -> Option<String> {
@@ -45,6 +46,7 @@ pub fn on_citus() -> bool {
 pub struct Database {
     url: String,
     place: Place,
+    bouncer: OnceLock<Bouncer>,
     served: AtomicBool,
     damaged: AtomicBool,
 }
@@ -67,6 +69,11 @@ impl Database {
             return Self::sqlite();
         };
         let database = Self::postgres(&url).await;
+        if let Ok(mode) = env::var("CREDITD_TEST_PGBOUNCER") {
+            let settings = format!("pool_mode = {mode}\ndefault_pool_size = 100");
+            let bouncer = Bouncer::start(&url, &settings).await;
+            database.bouncer.get_or_init(|| bouncer);
+        }
         if on_citus() {
             database.run(&["migrate", "--citus"]).await.success();
         }
@@ -100,14 +107,34 @@ impl Database {
         Arc::new(Self {
             url,
             place,
+            bouncer: OnceLock::new(),
             served: AtomicBool::new(false),
             damaged: AtomicBool::new(false),
         })
     }
 
-    /// What to pass as `--database`.
+    /// The direct way to it.
     pub fn url(&self) -> &str {
         &self.url
+    }
+
+    /// What to pass as `--database`. It leads through PgBouncer if the environment asks for one.
+    pub fn served_url(&self) -> String {
+        let bouncer = self.bouncer.get();
+        bouncer.map_or_else(|| self.url.clone(), |bouncer| bouncer.reroute(&self.url))
+    }
+
+    /// The URL of a Postgres schema, with these hosts in place of its own.
+    pub fn url_at(&self, hosts: &[SocketAddr]) -> String {
+        let (login, rest) = self
+            .url
+            .split_once('@')
+            .expect("a Postgres URL with a user");
+        let hosts = Vec::from_iter(hosts.iter().map(SocketAddr::to_string)).join(",");
+        format!(
+            "{login}@{hosts}/{}",
+            rest.split_once('/').expect("a database").1
+        )
     }
 
     /// The SQLite file, or `None` on Postgres.
@@ -120,7 +147,11 @@ impl Database {
 
     /// Runs `creditd ARGS --database URL`.
     pub async fn run(&self, args: &[&str]) -> Outcome {
-        run(args.iter().copied().chain(["--database", self.url()])).await
+        run(args
+            .iter()
+            .copied()
+            .chain(["--database", &self.served_url()]))
+        .await
     }
 
     /// Panics unless `creditd verify` passes.

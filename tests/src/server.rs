@@ -2,6 +2,7 @@
 
 use std::{
     net::SocketAddr,
+    path::{Path, PathBuf},
     process::Command,
     sync::{Arc, Weak},
     thread,
@@ -15,7 +16,7 @@ use tonic_health::pb::{
 };
 
 use crate::{
-    binary::{binary, creditd, without_settings},
+    binary::{binary, without_settings},
     database::Database,
     process::{Outcome, Process},
     wait::{PATIENCE, eventually},
@@ -28,6 +29,7 @@ pub struct ServerBuilder {
     args: Vec<String>,
     env: Vec<(String, String)>,
     launcher: Vec<String>,
+    binary: Option<PathBuf>,
     database: Option<Arc<Database>>,
     database_url: Option<String>,
     needs_keys: bool,
@@ -49,6 +51,12 @@ impl ServerBuilder {
     /// Leaves out `--dev`. [`Database::create_key`] makes the keys that clients then need.
     pub fn needs_keys(mut self) -> Self {
         self.needs_keys = true;
+        self
+    }
+
+    /// Runs another `creditd` than the one under test.
+    pub fn binary(mut self, path: &Path) -> Self {
+        self.binary = Some(path.into());
         self
     }
 
@@ -97,17 +105,21 @@ impl ServerBuilder {
         database: &Database,
         listen: &str,
     ) -> Result<(Process, SocketAddr), Outcome> {
+        let binary = self.binary.as_deref().unwrap_or_else(|| binary());
         let mut command = match self.launcher.split_first() {
-            None => creditd(),
+            None => without_settings(Command::new(binary)),
             Some((program, args)) => {
                 let mut command = without_settings(Command::new(program));
-                command.args(args).arg(binary());
+                command.args(args).arg(binary);
                 command
             }
         };
-        let url = self.database_url.as_deref().unwrap_or(database.url());
+        let url = self
+            .database_url
+            .clone()
+            .unwrap_or_else(|| database.served_url());
         command
-            .args(["serve", "--listen", listen, "--database", url])
+            .args(["serve", "--listen", listen, "--database", &url])
             .args((!self.needs_keys).then_some("--dev"))
             .args(&self.args)
             .envs(self.env.iter().cloned());
@@ -243,9 +255,23 @@ impl Server {
 
     /// What the gRPC health service says of the whole server, or `None` if it does not answer.
     pub async fn health(&self) -> Option<ServingStatus> {
+        self.health_of("").await
+    }
+
+    async fn health_of(&self, service: &str) -> Option<ServingStatus> {
         let mut health = HealthClient::new(self.channel());
-        let reply = health.check(HealthCheckRequest::default()).await;
+        let reply = health
+            .check(HealthCheckRequest {
+                service: service.into(),
+            })
+            .await;
         Some(reply.ok()?.get_ref().status())
+    }
+
+    /// Waits until a name has this status. The server as a whole has the empty name.
+    pub async fn health_becomes(&self, service: &str, status: ServingStatus) {
+        let reached = async || (self.health_of(service).await == Some(status)).then_some(());
+        eventually(status.as_str_name(), reached).await;
     }
 
     /// Creates a tenant on a `--dev` server and returns its id. With a time, it is a sandbox.

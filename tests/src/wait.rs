@@ -26,12 +26,14 @@ pub async fn eventually<T>(what: &str, mut probe: impl AsyncFnMut() -> Option<T>
     }
 }
 
-/// Runs a future to its end from a plain `#[test]`, on a runtime that lasts as long as the process.
+/// It lasts as long as the process, and goes on while a test's own is held up by a destructor.
+pub(crate) static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
+    let runtime = Builder::new_multi_thread().enable_all().build();
+    runtime.expect("a tokio runtime")
+});
+
+/// Runs a future to its end from a plain `#[test]`.
 pub fn block_on<T>(future: impl Future<Output = T>) -> T {
-    static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
-        let runtime = Builder::new_multi_thread().enable_all().build();
-        runtime.expect("a tokio runtime")
-    });
     RUNTIME.block_on(future)
 }
 

@@ -2,13 +2,15 @@
 
 use super::{key::ApiKey, scope::Scope};
 use crate::domain::values::{
-    ids::{Customer, CustomerId, TenantId},
+    ids::{ApiKeyId, Customer, CustomerId, TenantId},
     refusal::{Reason, Refusal},
 };
 
 #[derive(Clone, Debug)]
 pub struct Caller {
     pub tenant: TenantId,
+    /// Absent where no keys are needed.
+    pub key: Option<ApiKeyId>,
     scope: Scope,
     only_customer: Option<CustomerId>,
 }
@@ -21,6 +23,7 @@ impl Caller {
     pub fn root(named_tenant: Option<TenantId>) -> Self {
         Self {
             tenant: named_tenant.unwrap_or_default(),
+            key: None,
             scope: Scope::Root,
             only_customer: None,
         }
@@ -28,12 +31,16 @@ impl Caller {
 
     pub fn with_key(key: &ApiKey, named_tenant: Option<TenantId>) -> Result<Self, Refusal> {
         match named_tenant {
-            _ if key.scope == Scope::Root => Ok(Self::root(named_tenant)),
+            _ if key.scope == Scope::Root => Ok(Self {
+                key: Some(key.id.clone()),
+                ..Self::root(named_tenant)
+            }),
             Some(named) if named != key.tenant => {
                 Err(denied(format!("the API key is not for tenant {named:?}")))
             }
             _ => Ok(Self {
                 tenant: key.tenant.clone(),
+                key: Some(key.id.clone()),
                 scope: key.scope,
                 only_customer: key.customer.clone(),
             }),

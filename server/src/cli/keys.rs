@@ -31,7 +31,7 @@ pub struct Create {
     #[command(flatten)]
     database: Database,
     /// The key's tenant, which is created if it does not exist
-    #[arg(long, value_name = "ID", default_value = "default", value_parser = TenantId::parse)]
+    #[arg(long, value_name = "ID", env = "CREDITD_TENANT", default_value = "default", value_parser = TenantId::parse)]
     tenant: TenantId,
     /// What the key may do. Each scope includes those before it
     #[arg(long, value_parser = PossibleValuesParser::new(Scope::VARIANTS).try_map(|name| name.parse::<Scope>()))]
@@ -49,7 +49,7 @@ pub struct List {
     #[command(flatten)]
     database: Database,
     /// Lists only this tenant's keys
-    #[arg(long, value_name = "ID", value_parser = TenantId::parse)]
+    #[arg(long, value_name = "ID", env = "CREDITD_TENANT", value_parser = TenantId::parse)]
     tenant: Option<TenantId>,
 }
 

@@ -12,6 +12,9 @@ pub struct Migrate {
     /// Also distributes the tables by customer over the workers of a Citus cluster
     #[arg(long)]
     citus: bool,
+    /// Drops the rollups, which the servers then derive again. Stop the servers first
+    #[arg(long)]
+    rebuild_rollups: bool,
 }
 
 impl Migrate {
@@ -22,6 +25,9 @@ impl Migrate {
         } else {
             Ok(())
         };
+        if self.rebuild_rollups {
+            store.discard_rollups().await?;
+        }
         store.close().await;
         outcome.context("cannot distribute the tables")?;
         println!("the database is up to date");

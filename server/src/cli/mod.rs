@@ -6,6 +6,7 @@ mod database;
 mod keys;
 mod migrate;
 mod notifications;
+mod progress;
 mod remote;
 mod serve;
 mod verify;

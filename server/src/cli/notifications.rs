@@ -8,7 +8,7 @@ use tokio::sync::Semaphore;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use crate::{
-    engine::{Engine, Feed},
+    engine::{Engine, Feed, Pulses, Worker},
     grpc::{self, Notifications},
     webhooks::AddressGuard,
     workers::{prune, relay, webhooks},
@@ -55,6 +55,7 @@ impl NotificationFlags {
         &self,
         engine: &Engine,
         dev: bool,
+        pulses: &Pulses,
         tasks: &TaskTracker,
         stopping: &CancellationToken,
     ) -> Notifications {
@@ -66,14 +67,23 @@ impl NotificationFlags {
             first_retry: self.webhook_first_retry,
             print: grpc::webhook_body,
         };
-        let prune = prune::run(engine.store().clone(), self.notification_retention);
+        let prune = prune::run(
+            engine.store().clone(),
+            self.notification_retention,
+            pulses.of(Worker::Prune),
+        );
         tasks.spawn(stopping.clone().run_until_cancelled_owned(prune));
         tasks.spawn(
             stopping
                 .clone()
-                .run_until_cancelled_owned(relay::run(feed.clone())),
+                .run_until_cancelled_owned(relay::run(feed.clone(), pulses.of(Worker::Relay))),
         );
-        tasks.spawn(webhooks::run(feed.clone(), settings, stopping.clone()));
+        tasks.spawn(webhooks::run(
+            feed.clone(),
+            settings,
+            pulses.of(Worker::Webhooks),
+            stopping.clone(),
+        ));
         Notifications {
             feed,
             guard,

@@ -1,12 +1,15 @@
 //! `creditd serve`: validate, bind, serve, drain.
 
+mod metrics;
 mod network;
 mod telemetry;
+mod zones;
 
 use std::{sync::Arc, time::Duration};
 
 use anyhow::Context;
 use chrono::TimeDelta;
+use futures_util::future::{FutureExt, OptionFuture};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 use tower::ServiceBuilder;
@@ -15,9 +18,11 @@ use self::{network::Network, telemetry::Telemetry};
 use super::database::Database;
 use crate::{
     domain::rules::usage::ingestion::EventWindow,
-    engine::{self, Engine},
-    grpc::{Access, Admission, Api, Front, Health, StepLayer},
+    engine::{self, Engine, Pulses, Rollups, Worker},
+    grpc::{Access, Admission, Api, Deadline, Front, Health, StepLayer},
+    listener::{Port, Protocol},
     store::{Setup, Store},
+    web::Site,
     workers,
 };
 
@@ -49,6 +54,9 @@ pub struct Serve {
     /// How long calls in progress may take after SIGTERM
     #[arg(long, value_name = "DURATION", env = "CREDITD_SHUTDOWN_TIMEOUT", default_value = "10s", value_parser = humantime::parse_duration)]
     shutdown_timeout: Duration,
+    /// How long a background worker may get nothing done before health reports it
+    #[arg(long, value_name = "DURATION", env = "CREDITD_STALL_TIMEOUT", default_value = "90s", value_parser = humantime::parse_duration)]
+    stall_timeout: Duration,
     #[command(flatten)]
     network: Network,
     #[command(flatten)]
@@ -61,13 +69,15 @@ impl Serve {
     pub async fn run(self) -> anyhow::Result<()> {
         self.check_addresses()?;
         let event_window = self.event_window()?;
-        let transport = self.network.server()?;
-        let incoming = network::bind(self.network.listen)?;
-        let probes = self.network.health_listen.map(network::bind).transpose()?;
-        let observer = self.telemetry.start_metrics()?;
+        let port = self.network.port()?;
+        let listener = network::bind(self.network.listen).await?;
+        let probes = OptionFuture::from(self.network.health_listen.map(network::bind));
+        let probes = probes.await.transpose()?;
+        let observer = self.telemetry.start_metrics().await?;
         let store = self.database.open(Setup::Migrate).await?;
-        // Only now, because the driver would log the URL's unknown parameters with their values.
+        // Only now, so that a failure to start is one line.
         self.telemetry.start_log();
+        zones::choose();
         let access = self.access(&store).await?;
 
         let (tasks, stopping) = (TaskTracker::new(), CancellationToken::new());
@@ -79,22 +89,23 @@ impl Serve {
             },
             &tasks,
         );
-        let health = Health::serving().await;
-        tasks.spawn(
-            stopping
-                .clone()
-                .run_until_cancelled_owned(workers::due::run(engine.clone())),
-        );
-        tasks.spawn(
-            stopping
-                .clone()
-                .run_until_cancelled_owned(workers::checkpoint::run(engine.clone())),
-        );
+        let pulses = Pulses::new(self.stall_timeout);
+        let notifications = self
+            .notifications
+            .start(&engine, self.dev, &pulses, &tasks, &stopping);
+        let rollups = Rollups::new(notifications.feed.clone());
+        for worker in [
+            workers::due::run(engine.clone(), pulses.of(Worker::Due)).boxed(),
+            workers::checkpoint::run(engine.clone(), pulses.of(Worker::Checkpoint)).boxed(),
+            workers::rollups::run(rollups.clone(), pulses.of(Worker::Rollups)).boxed(),
+        ] {
+            tasks.spawn(stopping.clone().run_until_cancelled_owned(worker));
+        }
+        let health = Health::serving(pulses);
         let not_serving = tasks.spawn(health.clone().follow(engine.clone(), stopping.clone()));
         let routes = Api {
-            notifications: self
-                .notifications
-                .start(&engine, self.dev, &tasks, &stopping),
+            notifications,
+            rollups,
             engine,
             event_window,
         }
@@ -105,12 +116,13 @@ impl Serve {
         );
         let guarded = ServiceBuilder::new()
             .layer(StepLayer::new(observer))
+            .layer(StepLayer::new(Deadline))
             .layer(StepLayer::new(access))
             .layer(StepLayer::new(admission))
             .service(routes.clone());
-        let front = Front {
-            open: routes,
-            guarded: Arc::new(guarded),
+        let site = Site {
+            browsers: Arc::new(self.network.browsers(self.dev)),
+            calls: Front::new(routes, guarded),
         };
 
         let (mut terminate, mut interrupt) = (
@@ -118,16 +130,15 @@ impl Serve {
             signal(SignalKind::interrupt())?,
         );
         if let Some(probes) = probes {
-            tracing::info!("health is on {}", probes.local_addr()?);
+            tracing::info!("health is on {}", probes.address()?);
             // It ends with the process, so that probes get an answer all through the drain.
-            tokio::spawn(network::plain_server().serve_with_incoming(health.service(), probes));
+            tokio::spawn(Port::new(Protocol::Http2).serve(probes, health.service()));
         }
-        println!("listening on {}", incoming.local_addr()?);
-        let closing = async { drop(not_serving.await) };
-        let mut server =
-            tokio::spawn(transport.serve_with_incoming_shutdown(front, incoming, closing));
+        println!("listening on {}", listener.address()?);
+        let closing = port.closing.clone();
+        let mut server = tokio::spawn(port.serve(listener, site));
         tokio::select! {
-            ended = &mut server => return Ok(ended??),
+            ended = &mut server => return Ok(ended?),
             _ = terminate.recv() => {}
             _ = interrupt.recv() => {}
         }
@@ -136,6 +147,8 @@ impl Serve {
         stopping.cancel();
         tasks.close();
         let drain = async {
+            let _ = not_serving.await;
+            closing.cancel();
             let _ = server.await;
             tasks.wait().await;
             store.close().await;

@@ -73,6 +73,15 @@ impl Batch {
         session: &mut Session,
         access: Access,
     ) -> store::Result<()> {
+        if self
+            .works
+            .iter()
+            .any(|work| work.predates(session.incarnation()))
+        {
+            return Err(store::Error::Conflict(
+                "the database server has changed".into(),
+            ));
+        }
         if access == Access::Locked {
             let customers = Vec::from_iter(self.works.iter().map(|work| &work.customer));
             session.lock(&customers).await?;

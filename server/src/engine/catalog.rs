@@ -61,32 +61,41 @@ impl Engine {
         answer.only()
     }
 
-    /// Stores the version that `edit` makes, if any, and returns the catalogue with it. Edits of
-    /// one tenant take turns, so each sees the one before.
-    pub async fn edit_catalog(
+    /// Stores the versions that `edit` makes, all or none, and returns the catalogue with them. Edits
+    /// of one tenant take turns, so each sees the one before.
+    pub async fn edit_catalog<Versions: IntoIterator<Item = Definition>>(
         &self,
         id: &TenantId,
-        edit: impl FnOnce(&Catalog, Time) -> Result<Option<Definition>, Refusal>,
+        edit: impl FnOnce(&Catalog, Time) -> Result<Versions, Refusal>,
     ) -> Result<Arc<Catalog>, Refusal> {
         let mut session = self.store().transaction().await?;
         let tenant = found(session.lock_tenant(id).await?, id)?;
         let View {
-            mut catalog, now, ..
+            mut catalog,
+            now,
+            incarnation,
+            ..
         } = self
             .shared
             .catalogs
             .view(&mut session, id, tenant, clock::now())
             .await?;
-        let (revision, since) = (Revision(tenant.revision.0 + 1), catalog.next_date(now));
-        if let Some(definition) = edit(&catalog, since)? {
-            session
-                .add_definition(id, revision, since, &definition)
-                .await?;
+        let since = catalog.next_date(now);
+        let revisions = (tenant.revision.0 + 1..).map(Revision);
+        let versions = Vec::from_iter(revisions.zip(edit(&catalog, since)?));
+        if !versions.is_empty() {
+            for (revision, definition) in &versions {
+                session
+                    .add_definition(id, *revision, since, definition)
+                    .await?;
+            }
             session.commit().await?;
-            Arc::make_mut(&mut catalog).push(revision, since, definition);
-            self.shared
-                .catalogs
-                .note(id, |seen| seen.catalog = catalog.clone());
+            for (revision, definition) in versions {
+                Arc::make_mut(&mut catalog).push(revision, since, definition);
+            }
+            self.shared.catalogs.note(id, |seen| {
+                (seen.catalog, seen.incarnation) = (catalog.clone(), incarnation)
+            });
         }
         Ok(catalog)
     }

@@ -12,7 +12,10 @@ use super::queue::Engine;
 use crate::{
     clock,
     domain::{
-        state::notification::{Interest, Notification, Position, Reference},
+        state::{
+            announcement::Announcement,
+            notification::{Interest, Position, Reference},
+        },
         values::{ids::TenantId, refusal::Refusal},
     },
     store::{self, FeedPage},
@@ -58,12 +61,18 @@ impl Feed {
 
     /// Once this returns, everything that was committed before is in the feeds.
     pub async fn relay(&self) -> store::Result<()> {
+        self.relay_with(|| {}).await
+    }
+
+    /// The same, and tells of each step that it has made.
+    pub async fn relay_with(&self, on_step: impl Fn()) -> store::Result<()> {
         let store = self.engine.store();
         let mut since_vacuum = self.shared.relaying.lock().await;
         loop {
             let moved = store.relay(OUTBOX_ROWS_PER_RELAY, clock::now()).await?;
             if moved > 0 {
                 self.shared.relayed.send_replace(());
+                on_step();
             }
             *since_vacuum += moved;
             if *since_vacuum >= OUTBOX_ROWS_PER_VACUUM {
@@ -124,7 +133,7 @@ impl Feed {
         interest: &Interest,
         after: Position,
         limit: usize,
-    ) -> Result<Option<FeedPage<Notification>>, Refusal> {
+    ) -> Result<Option<FeedPage<Announcement>>, Refusal> {
         let page = {
             let _turn = self.shared.readers.acquire().await;
             let mut session = self.engine.store().batch_reader().await?;
@@ -134,7 +143,7 @@ impl Feed {
             return Ok(None);
         };
         let mut items = self.load(tenant, &items).await?;
-        items.retain(|notification| interest.has_type(notification.kind()));
+        items.retain(|item| interest.has_type(item.notification.kind()));
         Ok(Some(FeedPage { start, end, items }))
     }
 
@@ -142,7 +151,7 @@ impl Feed {
         &self,
         tenant: &TenantId,
         references: &[Reference],
-    ) -> store::Result<Vec<Notification>> {
+    ) -> store::Result<Vec<Announcement>> {
         if references.is_empty() {
             return Ok(Vec::new());
         }

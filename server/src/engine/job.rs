@@ -51,6 +51,7 @@ impl Job {
         let manner = Manner {
             request: request.map(|(id, command)| (id.into(), Fingerprint::of(C::KIND, command))),
             rehearsal: task.rehearsal,
+            actor: task.actor.clone(),
         };
         Self {
             customer: task.customer.clone(),
@@ -126,7 +127,7 @@ impl<C: Command> Script for Progress<C> {
 
     fn run(&mut self, book: &mut Book, view: &View, needs: &mut Needs) -> bool {
         let run = |book: &mut Book, command| {
-            guarded(|| run::run(book, command, &view.catalog, view.now, self.manner))
+            guarded(|| run::run(book, command, &view.catalog, view.now, &self.manner))
         };
         let mut commands = self.task.commands[self.outcomes.len()..].iter();
         let mut copy = (self.manner.rehearsal && commands.len() > 0).then(|| book.clone());

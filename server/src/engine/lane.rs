@@ -26,7 +26,7 @@ const MAX_BATCH_COMMANDS: usize = 1_000;
 /// With fewer waiting, a batch is better left to grow until the commit before it ends.
 const MIN_COMMANDS_AHEAD: usize = 64;
 const MAX_ATTEMPTS: u32 = 8;
-/// A database that has stopped answering must not hold the lane for ever.
+/// However many statements it takes, a batch must not hold the lane for ever.
 const BATCH_TIMEOUT: Duration = Duration::from_secs(60);
 const KEEP_SESSION_FOR: Duration = Duration::from_millis(100);
 

@@ -7,7 +7,9 @@ mod feed;
 mod job;
 mod lane;
 mod memory;
+mod pulse;
 mod queue;
+mod rollups;
 mod shared;
 mod sweep;
 mod task;
@@ -16,7 +18,9 @@ mod work;
 
 pub use self::{
     feed::Feed,
+    pulse::{Condition, Pulse, Pulses, Worker},
     queue::{Engine, Settings},
+    rollups::Rollups,
     task::{Answer, Task},
     tenants::View,
 };

@@ -5,7 +5,7 @@ use crate::domain::{
     rules::{command::Command, due::NoCommand},
     state::receipt::Outcome,
     values::{
-        ids::{Customer, RequestId},
+        ids::{ApiKeyId, Customer, RequestId},
         money::FiatCode,
         refusal::{Reason, Refusal},
     },
@@ -19,6 +19,8 @@ pub struct Task<C> {
     pub request_id: Option<RequestId>,
     /// Decides, answers and writes nothing.
     pub rehearsal: bool,
+    /// The key whose call it is.
+    pub actor: Option<ApiKeyId>,
 }
 
 impl<C> Task<C> {
@@ -28,6 +30,7 @@ impl<C> Task<C> {
             commands,
             request_id: None,
             rehearsal: false,
+            actor: None,
         }
     }
 }

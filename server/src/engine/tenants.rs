@@ -10,7 +10,7 @@ use crate::{
         catalog::versions::Catalog,
         values::{ids::TenantId, time::Time},
     },
-    store::{self, Session, Tenant},
+    store::{self, Incarnation, Session, Tenant},
 };
 
 /// A tenant's catalogue and time. The database confirms them before any answer rests on them.
@@ -19,6 +19,7 @@ pub struct View {
     pub catalog: Arc<Catalog>,
     pub now: Time,
     pub is_sandbox: bool,
+    pub(super) incarnation: Incarnation,
 }
 
 impl View {
@@ -38,6 +39,8 @@ pub(super) struct Catalogs(Mutex<HashMap<TenantId, Seen>>);
 pub(super) struct Seen {
     pub catalog: Arc<Catalog>,
     pub test_time: Option<Time>,
+    /// Another server may have lost an edit, and then given its revision to a different one.
+    pub incarnation: Incarnation,
 }
 
 impl Seen {
@@ -46,6 +49,7 @@ impl Seen {
             catalog: self.catalog,
             now: self.test_time.unwrap_or(now),
             is_sandbox: self.test_time.is_some(),
+            incarnation: self.incarnation,
         }
     }
 }
@@ -72,12 +76,17 @@ impl Catalogs {
     ) -> store::Result<View> {
         let mut seen = self.last_seen(id);
         let known = seen.catalog.revision();
-        // Either an edit has just overtaken that read, or a failover has lost one.
-        if known > tenant.revision
-            && let Some(latest) = session.tenant(id).await?
-            && known > latest.revision
-        {
-            seen = Seen::default();
+        // Either an edit has just overtaken that read, or a restore has lost one.
+        let is_ahead = known > tenant.revision
+            && session
+                .tenant(id)
+                .await?
+                .is_some_and(|latest| known > latest.revision);
+        if is_ahead || seen.incarnation != session.incarnation() {
+            seen = Seen {
+                incarnation: session.incarnation(),
+                ..Seen::default()
+            };
             self.note(id, |old| old.clone_from(&seen));
         }
         let is_behind = seen.catalog.revision() < tenant.revision;

@@ -14,7 +14,7 @@ use crate::{
             refusal::{Reason, Refusal},
         },
     },
-    store::{Draft, Loaded, Recent, Seal, Wants},
+    store::{Draft, Incarnation, Loaded, Recent, Seal, Wants},
 };
 
 const CATCH_UP_ROUNDS: usize = 16;
@@ -198,6 +198,12 @@ impl Work {
             );
             script.restart();
         }
+    }
+
+    /// Whether it was decided on a catalogue that another server gave.
+    pub fn predates(&self, incarnation: Incarnation) -> bool {
+        let state = self.state.as_ref();
+        state.is_some_and(|state| state.view.incarnation != incarnation)
     }
 
     pub fn draft(&self) -> Option<Draft<'_>> {

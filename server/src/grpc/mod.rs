@@ -1,17 +1,17 @@
-//! The gRPC edge: `services` and `layers`, which both use `convert`. It must never know SQL or the
-//! workers.
+//! The edge: `services`, and the `layers` that bring them calls by gRPC or by `connect`. All use
+//! `convert`. It must never know SQL or the workers.
 
+mod connect;
 mod convert;
 mod layers;
 mod services;
 
 pub use self::{
+    connect::{error::plain as plain_error, form::is_grpc},
     convert::notification::webhook_body,
     layers::{
-        access::Access,
-        admission::Admission,
-        observer::Observer,
-        step::{Front, StepLayer},
+        access::Access, admission::Admission, deadline::Deadline, front::Front,
+        methods::least_scope, observer::Observer, step::StepLayer,
     },
     services::{
         api::{Api, Notifications},

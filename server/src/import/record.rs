@@ -4,7 +4,7 @@ use std::{fmt, sync::Arc};
 
 use unicode_normalization::UnicodeNormalization;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Record {
     /// Where it starts, from 1.
     pub line: u64,
@@ -45,13 +45,15 @@ impl Fault {
     }
 }
 
+/// Starts with the number, so that the caller can say what it counts.
 impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "line {}", self.line)?;
+        write!(f, "{}", self.line)?;
         if let Some(Place { column, name }) = &self.place {
             match column {
                 Some(column) if name.is_empty() => write!(f, ", column {column}")?,
                 Some(column) => write!(f, ", column {column} ({name})")?,
+                None if name.starts_with("--") => write!(f, ", {name}")?,
                 None => write!(f, ", key {name}")?,
             }
         }

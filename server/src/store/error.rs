@@ -20,6 +20,15 @@ pub enum Error {
 }
 
 impl Error {
+    pub(in crate::store) fn silent() -> Self {
+        Self::Unavailable("it did not answer in time".into())
+    }
+
+    pub(in crate::store) fn into_message(self) -> String {
+        let (Self::Conflict(message) | Self::Unavailable(message) | Self::Broken(message)) = self;
+        message
+    }
+
     pub(in crate::store) fn corrupt(what: &str, cause: impl Display) -> Self {
         Self::Broken(format!("a stored {what} is corrupt: {cause}"))
     }
@@ -83,9 +92,7 @@ pub enum OpenError {
 
 impl From<Error> for OpenError {
     fn from(error: Error) -> Self {
-        let (Error::Conflict(message) | Error::Unavailable(message) | Error::Broken(message)) =
-            error;
-        Self::Database(message)
+        Self::Database(error.into_message())
     }
 }
 

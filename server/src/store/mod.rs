@@ -7,6 +7,7 @@ mod error;
 mod feed;
 mod open;
 mod queries;
+mod rollups;
 mod tables;
 mod upkeep;
 
@@ -16,13 +17,20 @@ pub use self::{
         customer::{Draft, Loaded, Seal, Wants, Written},
         recent::Recent,
     },
-    connection::{format::Setup, pools::Store, session::Session, url::DatabaseUrl},
+    connection::{
+        format::{Incarnation, Setup},
+        pools::Store,
+        session::Session,
+        url::DatabaseUrl,
+    },
     error::{Error, Result},
     feed::pages::FeedPage,
     queries::{
-        ledger::{EntryCursor, EntryFilter},
-        lists::{EventFilter, Listed, RecordFilter},
+        entry_filter::{EntryCursor, EntryFilter},
+        events::EventFilter,
+        lists::{Listed, RecordFilter},
         webhooks::WebhookKey,
     },
+    rollups::watermark::Goal,
     tables::tenant::Tenant,
 };

@@ -1,5 +1,7 @@
 //! Deliveries, their attempts, and the schedule of retries.
 
+use std::time::Duration;
+
 use chrono::TimeDelta;
 use minicbor::{Decode, Encode};
 use strum::IntoStaticStr;
@@ -11,6 +13,9 @@ use crate::domain::{
 
 /// The wait after each failure, as a multiple of the first wait.
 const BACK_OFF: [i32; 10] = [1, 6, 24, 120, 360, 720, 2_160, 4_320, 8_640, 17_280];
+/// The most that an endpoint's `Retry-After` counts for.
+const LONGEST_ASKED_WAIT: Duration = Duration::from_secs(3_600);
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, IntoStaticStr)]
 #[cbor(index_only)]
 #[strum(serialize_all = "snake_case")]
@@ -32,6 +37,9 @@ pub struct Attempt {
     pub status: Option<u16>,
     #[n(2)]
     pub error: Option<String>,
+    /// How long the endpoint has asked to be left alone.
+    #[cbor(skip)]
+    pub retry_after: Option<Duration>,
 }
 
 impl Attempt {
@@ -104,7 +112,12 @@ impl Delivery {
             None => (DeliveryState::Failed, None),
             Some(&factor) => {
                 self.failures += 1;
-                let wait = first_wait * factor;
+                let asked = attempt
+                    .retry_after
+                    .unwrap_or_default()
+                    .min(LONGEST_ASKED_WAIT);
+                let wait =
+                    (first_wait * factor).max(TimeDelta::from_std(asked).unwrap_or_default());
                 let due = now.plus(wait + wait * i32::from(jitter) / 1_024);
                 (DeliveryState::Pending, Some(due))
             }
@@ -125,7 +138,7 @@ mod tests {
     };
 
     /// The waits between the attempts at an endpoint that always fails.
-    fn waits(jitter: u8) -> Vec<TimeDelta> {
+    fn waits(jitter: u8, retry_after: Option<Duration>) -> Vec<TimeDelta> {
         let mut now = Time::default();
         let notice = Notice {
             id: Default::default(),
@@ -148,6 +161,7 @@ mod tests {
                 time: now,
                 status: None,
                 error: Some("no answer".into()),
+                retry_after,
             };
             delivery.conclude(attempt, now, TimeDelta::seconds(5), jitter);
         }
@@ -156,8 +170,20 @@ mod tests {
     }
 
     #[test]
+    fn retry_after_lengthens_a_wait_to_at_most_an_hour() {
+        let usual = waits(0, None);
+        for (asked, least) in [(60, 60), (u64::MAX, 3_600)] {
+            let expected = usual[1..]
+                .iter()
+                .map(|&wait| wait.max(TimeDelta::seconds(least)));
+            let found = waits(0, Some(Duration::from_secs(asked)));
+            assert_eq!(found[1..], Vec::from_iter(expected));
+        }
+    }
+
+    #[test]
     fn retries_back_off_for_more_than_a_day() {
-        let (least, most) = (waits(0), waits(u8::MAX));
+        let (least, most) = (waits(0, None), waits(u8::MAX, None));
         assert!(least.is_sorted_by(|a, b| a < b), "{least:?}");
         assert!(least.iter().sum::<TimeDelta>() > TimeDelta::days(1));
         for (&least, &most) in least.iter().zip(&most).skip(1) {

@@ -3,9 +3,9 @@
 use std::{error::Error, time::Duration};
 
 use reqwest::{
-    Client, Response, StatusCode,
+    Client, Response,
     dns::{Addrs, Name, Resolve, Resolving},
-    header::CONTENT_TYPE,
+    header::{CONTENT_TYPE, RETRY_AFTER},
     redirect,
 };
 use tokio::sync::OnceCell;
@@ -15,7 +15,7 @@ use super::{
     delivery::Attempt,
     endpoint::Webhook,
 };
-use crate::clock;
+use crate::{clock, domain::values::time::Time};
 
 const USER_AGENT: &str = concat!("creditd/", env!("CARGO_PKG_VERSION"));
 const MAX_RESPONSE_BYTES: usize = 64 * 1024;
@@ -82,20 +82,27 @@ impl Poster {
     }
 
     pub async fn post(&self, webhook: &Webhook, id: &str, body: Vec<u8>) -> Attempt {
-        let time = clock::now();
-        let (status, error) = match self.exchange(webhook, id, body).await {
-            Ok(status) if status.is_success() => (Some(status), None),
-            Ok(status) => (
-                Some(status),
-                Some(format!("the endpoint answered {status}")),
-            ),
-            Err(error) => (None, Some(error)),
+        let mut attempt = Attempt {
+            time: clock::now(),
+            status: None,
+            error: None,
+            retry_after: None,
         };
-        Attempt {
-            time,
-            status: status.map(u16::from),
-            error,
+        match self.exchange(webhook, id, body).await {
+            Ok(response) => {
+                let status = response.status();
+                attempt.status = Some(status.into());
+                if !status.is_success() {
+                    attempt.error = Some(format!("the endpoint answered {status}"));
+                    let header = response.headers().get(RETRY_AFTER);
+                    attempt.retry_after =
+                        header.and_then(|header| asked_wait(header.to_str().ok()?, clock::now()));
+                }
+                discard(response).await;
+            }
+            Err(error) => attempt.error = Some(error),
         }
+        attempt
     }
 
     async fn exchange(
@@ -103,7 +110,7 @@ impl Poster {
         webhook: &Webhook,
         id: &str,
         body: Vec<u8>,
-    ) -> Result<StatusCode, String> {
+    ) -> Result<Response, String> {
         // An address in the URL never passes through the resolver.
         let url = self.guard.check(&webhook.url).map_err(refused)?;
         let client = self.client.get_or_try_init(|| self.new_client()).await;
@@ -115,10 +122,7 @@ impl Poster {
             request = request.header(name, value);
         }
         let response = request.body(body).send().await;
-        let response = response.map_err(|error| self.describe(error))?;
-        let status = response.status();
-        discard(response).await;
-        Ok(status)
+        response.map_err(|error| self.describe(error))
     }
 
     /// The deepest cause, which is the telling one. It has no URL, as that may hold a password.
@@ -140,6 +144,18 @@ impl Poster {
     }
 }
 
+/// `Retry-After` is seconds or a date. `None` if it asks for no wait.
+fn asked_wait(text: &str, now: Time) -> Option<Duration> {
+    let wait = match text.parse() {
+        Ok(seconds) => Duration::from_secs(seconds),
+        Err(_) => httpdate::parse_http_date(text)
+            .ok()?
+            .duration_since(now.utc().into())
+            .ok()?,
+    };
+    Some(wait).filter(|wait| !wait.is_zero())
+}
+
 /// Reads a short body to its end, so that the connection can be used again.
 async fn discard(mut response: Response) {
     let mut read = 0;
@@ -147,5 +163,29 @@ async fn discard(mut response: Response) {
         && let Ok(Some(chunk)) = response.chunk().await
     {
         read += chunk.len();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn retry_after_is_seconds_or_a_date() {
+        let now: chrono::DateTime<chrono::Utc> = "2026-04-01T00:00:00Z".parse().unwrap();
+        for (text, seconds) in [
+            ("120", Some(120)),
+            ("Wed, 01 Apr 2026 00:01:30 GMT", Some(90)),
+            ("Tue, 31 Mar 2026 00:00:00 GMT", None),
+            ("0", None),
+            ("-1", None),
+            ("soon", None),
+        ] {
+            assert_eq!(
+                asked_wait(text, now.into()),
+                seconds.map(Duration::from_secs),
+                "{text}"
+            );
+        }
     }
 }

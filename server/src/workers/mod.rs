@@ -5,4 +5,5 @@ pub mod checkpoint;
 pub mod due;
 pub mod prune;
 pub mod relay;
+pub mod rollups;
 pub mod webhooks;

@@ -49,6 +49,14 @@ impl Figures {
         }
     }
 
+    /// The rate if the work that took `elapsed` had taken `more` as well.
+    pub fn stretched(self, elapsed: Duration, more: Duration) -> Self {
+        Self {
+            per_second: self.per_second * elapsed.div_duration_f64(elapsed + more),
+            ..self
+        }
+    }
+
     pub fn rate_against(self, other: Self) -> String {
         format!("{:.2}×", self.per_second / other.per_second)
     }

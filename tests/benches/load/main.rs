@@ -5,10 +5,12 @@
 mod baseline;
 mod drive;
 mod growth;
+mod reads;
 mod rig;
 mod speed;
+mod versus;
 
-use std::time::Duration;
+use std::{path::PathBuf, time::Duration};
 
 use clap::{Parser, ValueEnum};
 use creditd_tests::Cluster;
@@ -32,6 +34,9 @@ struct Options {
     /// The length of a round
     #[arg(long, default_value_t = 4)]
     seconds: u64,
+    /// Only compares the rate of writes with that of this creditd
+    #[arg(long, value_name = "BINARY")]
+    versus: Option<PathBuf>,
     /// Cargo passes this
     #[arg(long, hide = true)]
     bench: bool,
@@ -72,6 +77,10 @@ async fn main() {
         options,
         postgres_url,
     };
+    if bench.options.versus.is_some() {
+        return versus::run(&bench).await;
+    }
     speed::run(&bench).await;
     growth::run(&bench).await;
+    reads::run(&bench).await;
 }

@@ -1,6 +1,6 @@
 //! A server with keys, a catalogue and wallets, and the calls that the benchmark makes.
 
-use std::{cell::Cell, fs};
+use std::{cell::Cell, fs, path::Path, process::Command};
 
 use creditd_client::{
     Aggregation, Client, Currency, Decimal, GrantCreditsRequest, ListWalletsRequest, Meter, Price,
@@ -9,7 +9,7 @@ use creditd_client::{
         wallet_service_client::WalletServiceClient,
     },
 };
-use creditd_tests::{Database, Server, dec};
+use creditd_tests::{Database, Process, Server, Web, binary, dec};
 use tonic::{Request, metadata::AsciiMetadataValue, transport::Channel};
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 
@@ -44,16 +44,34 @@ pub struct Rig {
 
 impl Rig {
     pub async fn start(bench: &Bench, kind: Kind) -> Self {
+        Self::of_binary(bench, kind, binary()).await
+    }
+
+    pub async fn of_binary(bench: &Bench, kind: Kind, binary: &Path) -> Self {
         let database = match kind {
             Kind::Postgres => Database::postgres(&bench.postgres_url).await,
             Kind::Sqlite => Database::sqlite(),
         };
+        // This binary would upgrade the other's database as it made the key.
+        let create = [
+            "keys",
+            "create",
+            "--scope",
+            "root",
+            "--database",
+            database.url(),
+        ];
+        let key = Process::spawn(Command::new(binary).args(create))
+            .wait()
+            .await
+            .success();
         let server = Server::builder()
+            .binary(binary)
             .needs_keys()
             .database(&database)
             .start()
             .await;
-        let rig = Self::on(server, database.create_key("default", "root").await);
+        let rig = Self::on(server, key.trim().into());
         rig.client
             .create_currency(Currency::new().key(CURRENCY).name("Credits"))
             .await
@@ -89,13 +107,16 @@ impl Rig {
 
     /// A rig whose first `wallets` customers have three live grants each.
     pub async fn with_wallets(bench: &Bench, kind: Kind, wallets: u64) -> Self {
-        let rig = Self::start(bench, kind).await;
+        Self::start(bench, kind).await.stock(wallets).await
+    }
+
+    pub async fn stock(self, wallets: u64) -> Self {
         drive(256, 1, Until::Calls(3 * wallets), async |number| {
-            rig.grant(&customer(number / 3), "", 1_000_000_000, 50)
+            self.grant(&customer(number / 3), "", 1_000_000_000, 50)
                 .await
         })
         .await;
-        rig
+        self
     }
 
     pub async fn grant(&self, customer: &str, seat: &str, amount: i64, priority: i32) {
@@ -135,6 +156,18 @@ impl Rig {
             .await
             .expect("a debit");
         assert_eq!(reply.get_ref().charged, DEBIT);
+        self.charged.update(|cents| cents + DEBIT_CENTS);
+    }
+
+    pub async fn debit_by_json(&self, web: &Web, wallets: u64) {
+        let debit = serde_json::json!({
+            "customerId": customer(rand::random_range(0..wallets)),
+            "currency": CURRENCY,
+            "amount": DEBIT,
+            "requestId": random_id(),
+        });
+        let (_, reply) = web.call("CreditService/Debit", &debit).await;
+        assert_eq!(reply["charged"], DEBIT, "{reply}");
         self.charged.update(|cents| cents + DEBIT_CENTS);
     }
 

@@ -24,7 +24,7 @@ fn ids_are_short_and_printable() {
         shop.invalid(ListWalletsRequest::new().customer_id(&id), "customer_id");
     }
     shop.invalid(grant(1).customer_id(""), "customer_id");
-    shop.invalid(entries().customer_id(""), "customer_id");
+    shop.invalid(get_wallet().customer_id(""), "customer_id");
     shop.invalid(debit(1).currency(""), "currency");
     shop.invalid(void(""), "grant_id");
     shop.invalid(confirm(""), "invoice_id");

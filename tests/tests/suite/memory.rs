@@ -156,7 +156,7 @@ fn what_the_database_has_lost_is_not_written_back() {
     pair.here.ok(sum_meter(price(2)).key("second"));
     pair.warm_up();
     lose(
-        "DELETE FROM catalog WHERE revision = 3; UPDATE tenants SET revision = 2 WHERE revision = 3",
+        "DELETE FROM catalog WHERE revision = 3; UPDATE tenants SET catalog_revision = 2 WHERE catalog_revision = 3",
     );
     pair.here.step(ingest([event(10)]), "available 90, used 10");
 

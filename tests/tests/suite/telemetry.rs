@@ -1,7 +1,10 @@
 //! Metrics, logs and the flags that set them.
 
-use creditd_tests::{Database, Metrics, Server, run};
+use std::{fs, process::Command};
+
+use creditd_tests::{Database, Metrics, Process, Server, eventually, run};
 use serde_json::Value;
+use tempfile::NamedTempFile;
 
 use crate::shop::*;
 
@@ -28,6 +31,39 @@ async fn metrics_count_calls_by_method_and_code() {
         );
     }
     assert!(!text.contains(CUSTOMER), "{text}");
+    for name in text
+        .lines()
+        .filter_map(|line| line.strip_prefix("# TYPE ")?.split(' ').next())
+    {
+        assert!(
+            text.contains(&format!("# HELP {name} ")),
+            "{name} has no help"
+        );
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs promtool, from Prometheus"]
+async fn promtool_accepts_the_metrics_and_the_alerts_name_only_those() {
+    let (server, metrics) = Metrics::start_server().await;
+    currency(CREDITS).send(&server.client()).await.unwrap();
+    grant(2).send(&server.client()).await.unwrap();
+    let rules = include_str!("../../../deploy/alerts.yaml");
+    let words = rules.split(|letter: char| letter != '_' && !letter.is_ascii_lowercase());
+    let names = Vec::from_iter(words.filter(|word| word.starts_with("creditd_")));
+    let response = eventually("every metric of the alert rules", async || {
+        let response = metrics.scrape().await;
+        let is_served = |name| response.contains(&format!("# TYPE {name} "));
+        names.iter().all(is_served).then_some(response)
+    })
+    .await;
+    let page = NamedTempFile::new().unwrap();
+    fs::write(&page, response.split_once("\r\n\r\n").unwrap().1).unwrap();
+    let mut check = Command::new("sh");
+    check
+        .args(["-c", r#"exec promtool check metrics <"$0""#])
+        .arg(page.path());
+    Process::spawn(&mut check).wait().await.success();
 }
 
 #[tokio::test]

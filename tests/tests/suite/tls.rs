@@ -1,8 +1,10 @@
 //! TLS to callers and to Postgres.
 
-use std::{fs, net::SocketAddr};
+use std::{fs, net::SocketAddr, process::Command};
 
-use creditd_tests::{Cluster, Database, Server, eventually, run, wants_postgres};
+use creditd_tests::{
+    Cluster, Database, Process, Server, Web, creditd, eventually, run, wants_postgres,
+};
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 use tempfile::TempDir;
 use tonic::transport::Channel;
@@ -38,6 +40,21 @@ impl Certificates {
         files
     }
 
+    /// A certificate from `openssl req -x509`, which is its own authority.
+    async fn self_signed(extensions: &[&str]) -> Self {
+        let (files, mut openssl) = (Self(TempDir::new().unwrap()), Command::new("openssl"));
+        let words = "req -x509 -newkey rsa:2048 -nodes -keyout key -out cert -subj /CN=127.0.0.1";
+        openssl.current_dir(&files.0).args(words.split(' '));
+        openssl.args(
+            extensions
+                .iter()
+                .flat_map(|extension| ["-addext", extension]),
+        );
+        Process::spawn(&mut openssl).wait().await.success();
+        fs::copy(files.path("cert"), files.path("ca")).unwrap();
+        files
+    }
+
     fn path(&self, name: &str) -> String {
         self.0.path().join(name).display().to_string()
     }
@@ -64,6 +81,69 @@ impl Certificates {
 async fn is_answered(client: ClientBuilder) -> bool {
     let client = client.retries(0).build().unwrap();
     ListCurrenciesRequest::new().send(&client).await.is_ok()
+}
+
+async fn refusal(client: ClientBuilder) -> String {
+    let client = client.retries(0).build().unwrap();
+    ListCurrenciesRequest::new()
+        .send(&client)
+        .await
+        .unwrap_err()
+        .to_string()
+}
+
+#[tokio::test]
+async fn a_client_that_is_wrong_about_tls_is_told_which_way() {
+    let certificates = Certificates::new();
+    let secure = Server::builder().args(certificates.flags()).start().await;
+    let message = refusal(secure.client_builder()).await;
+    assert!(message.contains("connect with https://"), "{message}");
+    let plain = Web::new(&secure).post("CreditService/Debit", "{}").await;
+    assert_eq!(plain.status(), 400);
+    assert!(plain.bytes().await.ends_with(b"connect with https://\n"));
+    let message = refusal(certificates.trusted_by(&*Server::shared().await)).await;
+    assert!(message.contains("connect with http://"), "{message}");
+}
+
+#[tokio::test]
+async fn openssls_default_certificate_gets_advice_that_works() {
+    if !wants_postgres("the certificates from openssl") {
+        return;
+    }
+    let advised = [
+        "basicConstraints=critical,CA:FALSE",
+        "subjectAltName=IP:127.0.0.1",
+    ];
+    let mut cluster = Cluster::create().await;
+    cluster.write("postgresql.auto.conf", "ssl = on");
+    for (count, advice) in [
+        (0, Some(advised[0])),
+        (1, Some("subjectAltName")),
+        (2, None),
+    ] {
+        let certificates = Certificates::self_signed(&advised[..count]).await;
+        let server = Server::builder().args(certificates.flags()).start().await;
+        cluster.write("server.crt", certificates.read("cert"));
+        cluster.write("server.key", certificates.read("key"));
+        cluster.start().await;
+        let url = format!(
+            "{}?sslmode=verify-full&sslrootcert={}",
+            cluster.url(),
+            certificates.path("ca")
+        );
+        let outcome = run(["migrate", "--database", &url]).await;
+        cluster.stop("INT").await;
+        let Some(advice) = advice else {
+            outcome.success();
+            return assert!(is_answered(certificates.trusted_by(&server)).await);
+        };
+        for message in [
+            outcome.stderr,
+            refusal(certificates.trusted_by(&server)).await,
+        ] {
+            assert!(message.contains(advice), "{message}");
+        }
+    }
 }
 
 #[tokio::test]
@@ -170,10 +250,30 @@ async fn postgres_is_reached_over_verified_tls() {
             "no encryption",
         ),
         (trusting(&impostor), "certificate"),
+        (
+            trusting(&impostor).replace("verify-full", "require"),
+            "certificate",
+        ),
     ] {
         let outcome = run(["migrate", "--database", &url]).await;
         assert!(outcome.stderr.contains(cause), "{outcome:?}");
     }
+
+    // The certificate is for another name than this one, and is from an authority of the system's.
+    let elsewhere = async |authority: &Certificates| {
+        let url = trusting(authority).replace("verify-full", "verify-ca");
+        let url = format!("{url}&host=localhost&hostaddr=127.0.0.1");
+        let mut migrate = creditd();
+        migrate.env("SSL_CERT_FILE", certificates.path("ca"));
+        migrate.env_remove("SSL_CERT_DIR");
+        Process::spawn(migrate.args(["migrate", "--database", &url]))
+            .wait()
+            .await
+    };
+    let outcome = elsewhere(&impostor).await;
+    assert!(outcome.stderr.contains("subjectAltName"), "{outcome:?}");
+    elsewhere(&certificates).await.success();
+
     let database = Database::postgres(&trusting(&certificates)).await;
     let server = Server::builder().database(&database).start().await;
     currency(CREDITS).send(&server.client()).await.unwrap();

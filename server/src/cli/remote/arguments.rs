@@ -1,7 +1,5 @@
 //! Arguments that several commands share, and the parsers of their values.
 
-use std::collections::BTreeMap;
-
 use chrono_tz::Tz;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use creditd_client::{DateTime, Decimal, EntryType, Error, ListEntriesRequest, Utc};
@@ -86,13 +84,23 @@ pub struct Correction {
     #[arg(value_parser = amount, allow_negative_numbers = true)]
     pub amount: Decimal,
 
-    /// Why, for the ledger
-    #[arg(long, value_name = "TEXT", value_parser = id)]
-    pub reason: String,
-
     /// The seat, in place of the shared wallet
     #[arg(long, value_name = "ID", default_value = "", hide_default_value = true)]
     pub seat: String,
+
+    #[command(flatten)]
+    pub note: Note,
+
+    #[command(flatten)]
+    pub once: Once,
+}
+
+/// What the ledger says about a change by hand.
+#[derive(Debug, clap::Args)]
+pub struct Note {
+    /// Why, for the ledger
+    #[arg(long, value_name = "TEXT", value_parser = id)]
+    pub reason: String,
 
     /// Your own reference, such as a ticket's number
     #[arg(
@@ -105,31 +113,42 @@ pub struct Correction {
 
     /// Your own data. May be given repeatedly
     #[arg(long, value_name = "KEY=VALUE", value_parser = pair)]
-    metadata: Vec<(String, String)>,
+    pub metadata: Vec<(String, String)>,
+}
 
+#[derive(Debug, clap::Args)]
+pub struct Once {
     /// Makes the command safe to repeat: with the same id, it takes effect once [default: random]
     #[arg(long, value_name = "ID", default_value_t = random_id(), hide_default_value = true)]
     pub request_id: String,
-
-    /// Show what would happen, and change nothing
-    #[arg(long)]
-    pub dry_run: bool,
 }
 
-impl Correction {
-    pub fn metadata(&self) -> BTreeMap<String, String> {
-        self.metadata.iter().cloned().collect()
-    }
-
+impl Once {
     /// Says how to repeat a call whose outcome is unknown.
     pub fn failure(&self, error: Error) -> Failure {
-        if self.dry_run || !error.is_transient() {
+        if !error.is_transient() {
             return error.into();
         }
         Failure::from(error).advise(format_args!(
             "it may have taken effect, so repeat it with --request-id {}",
             self.request_id
         ))
+    }
+}
+
+#[derive(Clone, Copy, Debug, clap::Args)]
+pub struct Rehearsal {
+    /// Show what would happen, and change nothing
+    #[arg(long)]
+    pub dry_run: bool,
+}
+
+impl Rehearsal {
+    pub fn failure(self, once: &Once, error: Error) -> Failure {
+        match self.dry_run {
+            true => error.into(),
+            false => once.failure(error),
+        }
     }
 }
 
@@ -154,7 +173,7 @@ pub fn amount(text: &str) -> Result<Decimal, &'static str> {
 pub fn time(text: &str) -> Result<DateTime<Utc>, String> {
     Dates::new(None, Tz::UTC)
         .read(text, 0)
-        .map_err(|doubt| doubt.explain("write it as YYYY-MM-DD"))
+        .map_err(|doubt| doubt.explain("write it as YYYY-MM-DD", "line"))
 }
 
 pub fn pair(text: &str) -> Result<(String, String), &'static str> {

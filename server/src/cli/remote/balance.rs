@@ -10,7 +10,8 @@ use super::{
     arguments::{self, WalletFilter},
     connection::Connection,
     failure::Result,
-    output::{Column, Output, PAGE_SIZE, number, text, unless_zero},
+    output::{Output, PAGE_SIZE, unless_zero},
+    table::{Column, number, text},
 };
 
 /// Show a customer's balances
@@ -72,7 +73,7 @@ impl Funded for PastWallet {
 fn columns<T: Funded>() -> Vec<Column<T>> {
     vec![
         text("CURRENCY", |w| w.currency_and_seat().0.to_owned()),
-        text("SEAT", |w| w.currency_and_seat().1.to_owned()),
+        text("SEAT", |w: &T| w.currency_and_seat().1.to_owned()).naming(),
         number("AVAILABLE", |w| w.balance().available.to_string()),
         number("RESERVED", |w| w.balance().reserved.to_string()),
         number("USED", |w| w.balance().used.to_string()),

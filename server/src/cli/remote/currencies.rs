@@ -5,7 +5,8 @@ use creditd_client::{Currency, ListCurrenciesRequest};
 use super::{
     connection::Connection,
     failure::Result,
-    output::{Output, number, text, time},
+    output::{Output, time},
+    table::{number, text},
 };
 
 /// List the currencies

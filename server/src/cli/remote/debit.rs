@@ -2,7 +2,12 @@
 
 use creditd_client::DebitRequest;
 
-use super::{arguments::Correction, connection::Connection, failure::Result, output::Output};
+use super::{
+    arguments::{Correction, Rehearsal},
+    connection::Connection,
+    failure::Result,
+    output::Output,
+};
 
 /// Take credits from a customer by hand
 ///
@@ -12,6 +17,9 @@ use super::{arguments::Correction, connection::Connection, failure::Result, outp
 pub struct Args {
     #[command(flatten)]
     correction: Correction,
+
+    #[command(flatten)]
+    rehearsal: Rehearsal,
 
     /// Take what there is, in place of all or nothing
     #[arg(long)]
@@ -35,17 +43,17 @@ impl Args {
             .currency(&debit.currency)
             .seat_id(&debit.seat)
             .amount(debit.amount)
-            .description(&debit.reason)
-            .reference(&debit.reference)
-            .metadata(debit.metadata())
-            .request_id(&debit.request_id)
-            .validate_only(debit.dry_run);
+            .description(&debit.note.reason)
+            .reference(&debit.note.reference)
+            .metadata(debit.note.metadata.clone())
+            .request_id(&debit.once.request_id)
+            .validate_only(self.rehearsal.dry_run);
         let reply = client
             .debit(request)
             .await
-            .map_err(|error| debit.failure(error))?;
+            .map_err(|error| self.rehearsal.failure(&debit.once, error))?;
 
-        let verb = if debit.dry_run {
+        let verb = if self.rehearsal.dry_run {
             "would debit"
         } else {
             "debited"
@@ -54,7 +62,7 @@ impl Args {
             "{verb} {} {} from {}",
             reply.charged, debit.currency, debit.customer
         );
-        if !debit.dry_run && !reply.debit_id.is_empty() {
+        if !self.rehearsal.dry_run && !reply.debit_id.is_empty() {
             sentence += &format!(" as {}", reply.debit_id);
         }
         if let Some(wallet) = &reply.wallet {

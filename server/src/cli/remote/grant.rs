@@ -3,7 +3,7 @@
 use creditd_client::{DateTime, GrantCreditsRequest, GrantSource, Money, Utc};
 
 use super::{
-    arguments::{self, Correction},
+    arguments::{self, Correction, Rehearsal},
     connection::Connection,
     failure::Result,
     output::Output,
@@ -14,6 +14,9 @@ use super::{
 pub struct Args {
     #[command(flatten)]
     correction: Correction,
+
+    #[command(flatten)]
+    rehearsal: Rehearsal,
 
     /// Where the credits come from
     #[arg(long, default_value = "manual", ignore_case = true)]
@@ -61,22 +64,22 @@ impl Args {
             .currency(&correction.currency)
             .seat_id(&correction.seat)
             .amount(correction.amount)
-            .description(&correction.reason)
-            .reference(&correction.reference)
-            .metadata(correction.metadata())
-            .request_id(&correction.request_id)
-            .validate_only(correction.dry_run);
+            .description(&correction.note.reason)
+            .reference(&correction.note.reference)
+            .metadata(correction.note.metadata.clone())
+            .request_id(&correction.once.request_id)
+            .validate_only(self.rehearsal.dry_run);
         (request.priority, request.cost) = (self.priority, self.cost);
         (request.start_time, request.expire_time) = (self.starts, self.expires);
         let reply = client.grant_credits(request).await;
-        let reply = reply.map_err(|error| correction.failure(error))?;
+        let reply = reply.map_err(|error| self.rehearsal.failure(&correction.once, error))?;
 
         let (grant, available) = (&reply.grant, reply.wallet.balance.available);
         let what = format!(
             "{} {} to {}",
             grant.amount, grant.currency, grant.customer_id
         );
-        let sentence = if correction.dry_run {
+        let sentence = if self.rehearsal.dry_run {
             format!("would grant {what}, leaving {available} available")
         } else {
             format!(

@@ -6,7 +6,8 @@ use super::{
     arguments::{self, WalletFilter},
     connection::Connection,
     failure::Result,
-    output::{Output, PAGE_SIZE, number, text, time, unless_zero, word},
+    output::{Output, PAGE_SIZE, time, unless_zero, word},
+    table::{number, text},
 };
 
 /// List a customer's grants, oldest first

@@ -7,7 +7,8 @@ use super::{
     arguments::{self, EntryFilter},
     connection::Connection,
     failure::Result,
-    output::{Output, number, text, time, unless_zero, word},
+    output::{Output, time, unless_zero, word},
+    table::{number, text},
 };
 
 /// Show a customer's ledger, with each wallet's running balance

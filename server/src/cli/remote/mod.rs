@@ -1,24 +1,32 @@
 //! The operator's commands, which call a server through the client crate. They must never know the
 //! database.
 
+mod apply;
 mod arguments;
 mod balance;
+mod catalog;
 mod completions;
 mod connection;
 mod currencies;
+mod customers;
 mod debit;
 mod export;
 mod failure;
 mod grant;
 mod grants;
 mod health;
+mod hold;
 mod import;
 mod ledger;
 mod output;
+mod refund;
 mod report;
+mod subscribe;
 mod subscriptions;
+mod table;
 mod terminal;
 mod usage;
+mod watch;
 
 use std::process::ExitCode;
 
@@ -26,7 +34,9 @@ use std::process::ExitCode;
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
     Health(health::Args),
+    Apply(apply::Args),
     Currencies(currencies::Args),
+    Customers(customers::Args),
     Balance(balance::Args),
     Grants(grants::Args),
     Subscriptions(subscriptions::Args),
@@ -34,11 +44,17 @@ pub enum Command {
     Ledger(ledger::Args),
     Grant(grant::Args),
     Debit(debit::Args),
+    Refund(refund::Args),
+    /// Reserve credits, and list, capture or release holds
+    #[command(subcommand)]
+    Hold(hold::Command),
+    Subscribe(subscribe::Args),
+    Watch(watch::Args),
     Report(report::Args),
-    /// Bring in grants or usage events from a CSV or JSON Lines file
+    /// Bring in subscriptions, grants or usage events from a file
     #[command(subcommand)]
     Import(import::Command),
-    /// Write data out as CSV or JSON Lines
+    /// Write out the ledger or the catalogue
     #[command(subcommand)]
     Export(export::Command),
     Completions(completions::Args),
@@ -50,6 +66,12 @@ impl Command {
         let outcome = match self {
             Self::Health(args) => args.run().await,
             Self::Currencies(args) => args.run().await,
+            Self::Apply(args) => args.run().await,
+            Self::Customers(args) => args.run().await,
+            Self::Refund(args) => args.run().await,
+            Self::Hold(command) => command.run().await,
+            Self::Subscribe(args) => args.run().await,
+            Self::Watch(args) => args.run().await,
             Self::Balance(args) => args.run().await,
             Self::Grants(args) => args.run().await,
             Self::Subscriptions(args) => args.run().await,

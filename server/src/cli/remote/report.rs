@@ -1,20 +1,21 @@
 //! `creditd report`
 
-use creditd_client::{GetReportRequest, IntervalUnit, ReportRow, Revenue};
+use creditd_client::{GetReportRequest, IntervalUnit, ReportOverage, ReportRow, Revenue};
 use serde::Serialize;
 
 use super::{
     arguments::{self, Period},
     connection::Connection,
     failure::Result,
-    output::{self, Output, number, text},
+    output::{self, Output},
+    table::{number, text},
 };
 
 /// Sum up credits and revenue per currency and UTC day or month
 ///
 /// For credits, opening + granted - used - expired - removed = closing. Where grants have a cost, a
 /// second table values the same movements in money: what was used is recognized, and what is
-/// outstanding is deferred.
+/// outstanding is deferred. Where there is overage, another table shows what became of it.
 #[derive(Debug, clap::Args)]
 pub struct Args {
     /// The length of a row
@@ -69,10 +70,12 @@ impl Args {
         (request.start_time, request.end_time) = (self.period.from, self.period.to);
         let rows = client.get_report(request).await?.rows;
         let revenue: Vec<_> = rows.iter().flat_map(revenue_rows).collect();
+        let has_overage = |row: &&ReportRow| row.overage != ReportOverage::default();
+        let overage: Vec<_> = rows.iter().filter(has_overage).cloned().collect();
 
         let columns = [
             text("CURRENCY", |r: &ReportRow| r.currency.clone()),
-            text("FROM", first_day),
+            text("FROM", first_day).naming(),
             number("OPENING", |r| r.opening.to_string()),
             number("GRANTED", |r| r.granted.to_string()),
             number("USED", |r| r.used.to_string()),
@@ -81,22 +84,46 @@ impl Args {
             number("CLOSING", |r| r.closing.to_string()),
         ];
         self.output.rows("entries", &columns, rows).await?;
-        if self.output.json || revenue.is_empty() {
-            return Ok(());
+        if !self.output.json {
+            print_revenue(&self.output, revenue).await?;
+            print_overage(&self.output, overage).await?;
         }
-
-        let columns = [
-            text("CURRENCY", |r: &RevenueRow| r.currency.clone()),
-            text("FROM", |r| r.from.clone()),
-            text("MONEY", |r| r.money.currency_code.clone()),
-            number("OPENING DEFERRED", |r| r.money.opening_deferred.to_string()),
-            number("ADDED", |r| r.money.added.to_string()),
-            number("RECOGNIZED", |r| r.money.recognized.to_string()),
-            number("LAPSED", |r| r.money.lapsed.to_string()),
-            number("REMOVED", |r| r.money.removed.to_string()),
-            number("CLOSING DEFERRED", |r| r.money.closing_deferred.to_string()),
-        ];
-        output::line("")?;
-        self.output.rows("revenue", &columns, revenue).await
+        Ok(())
     }
+}
+
+async fn print_revenue(output: &Output, rows: Vec<RevenueRow>) -> Result {
+    if rows.is_empty() {
+        return Ok(());
+    }
+    let columns = [
+        text("CURRENCY", |r: &RevenueRow| r.currency.clone()),
+        text("FROM", |r: &RevenueRow| r.from.clone()).naming(),
+        text("MONEY", |r: &RevenueRow| r.money.currency_code.clone()).naming(),
+        number("OPENING DEFERRED", |r| r.money.opening_deferred.to_string()),
+        number("ADDED", |r| r.money.added.to_string()),
+        number("RECOGNIZED", |r| r.money.recognized.to_string()),
+        number("LAPSED", |r| r.money.lapsed.to_string()),
+        number("REMOVED", |r| r.money.removed.to_string()),
+        number("CLOSING DEFERRED", |r| r.money.closing_deferred.to_string()),
+    ];
+    output::line("")?;
+    output.rows("revenue", &columns, rows).await
+}
+
+async fn print_overage(output: &Output, rows: Vec<ReportRow>) -> Result {
+    if rows.is_empty() {
+        return Ok(());
+    }
+    let columns = [
+        text("CURRENCY", |r: &ReportRow| r.currency.clone()),
+        text("FROM", first_day).naming(),
+        number("OVERAGE USED", |r| r.overage.used.to_string()),
+        number("BILLED", |r| r.overage.billed.to_string()),
+        number("FORGIVEN", |r| r.overage.forgiven.to_string()),
+        number("REPAID", |r| r.overage.repaid.to_string()),
+        number("OUTSTANDING", |r| r.overage.outstanding.to_string()),
+    ];
+    output::line("")?;
+    output.rows("overage", &columns, rows).await
 }

@@ -6,7 +6,8 @@ use super::{
     arguments,
     connection::Connection,
     failure::Result,
-    output::{Output, PAGE_SIZE, number, text, time, word},
+    output::{Output, PAGE_SIZE, time, word},
+    table::{number, text},
 };
 
 /// List subscriptions

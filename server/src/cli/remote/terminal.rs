@@ -33,6 +33,11 @@ pub fn json(value: &impl Serialize) -> io::Result<String> {
     Ok(escape(&text, |c| format!("\\u{:04x}", u32::from(c))).into_owned())
 }
 
+/// How many columns standard output has, if it is a terminal.
+pub fn width() -> Option<usize> {
+    terminal_size::terminal_size_of(io::stdout()).map(|(width, _)| width.0.into())
+}
+
 /// Prints a line to standard error.
 pub fn say(line: impl Display) {
     // With standard error closed there is nobody left to tell.

@@ -8,24 +8,32 @@ use std::{
 };
 
 use anyhow::Context;
-use tonic::transport::{Certificate, Identity, Server, ServerTlsConfig, server::TcpIncoming};
 
-const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
-/// Pings find the peers that have vanished, and so free their streams.
-const PING_EVERY: Duration = Duration::from_secs(60);
-const MAX_STREAMS_PER_CONNECTION: u32 = 8_192;
-/// A client whose calls all time out cancels them together. The default of 20 would hang up on it.
-const MAX_CANCELLED_BEFORE_START: usize = 1_024;
+use crate::{
+    listener::{Listener, Port, Protocol, Tls},
+    web::{Browsers, Origin},
+};
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Network")]
 pub struct Network {
-    /// The address to serve gRPC on
+    /// The address to serve gRPC and JSON on
     #[arg(long, value_name = "IP:PORT", env = "CREDITD_LISTEN", default_value = "127.0.0.1:50051", value_parser = address)]
     pub listen: SocketAddr,
     /// Also serves gRPC health alone on this address, without TLS, for probes
     #[arg(long, value_name = "IP:PORT", env = "CREDITD_HEALTH_LISTEN", value_parser = address)]
     pub health_listen: Option<SocketAddr>,
+    /// After about this long a client is asked to connect again, so that new replicas get calls. 0s is never
+    #[arg(long, value_name = "DURATION", env = "CREDITD_MAX_CONNECTION_AGE", default_value = "5m", value_parser = humantime::parse_duration)]
+    max_connection_age: Duration,
+    /// Lets pages of this site call from a browser. Repeat it, or put commas between sites
+    #[arg(
+        long,
+        value_name = "URL",
+        env = "CREDITD_ALLOW_ORIGIN",
+        value_delimiter = ','
+    )]
+    allow_origin: Vec<Origin>,
     /// Serves TLS with this PEM certificate chain
     #[arg(
         long,
@@ -60,17 +68,9 @@ pub fn address(text: &str) -> Result<SocketAddr, &'static str> {
     .map_err(|_| "expected IP:PORT or localhost:PORT, as in 0.0.0.0:50051 or [::1]:50051")
 }
 
-pub fn bind(address: SocketAddr) -> anyhow::Result<TcpIncoming> {
-    let incoming =
-        TcpIncoming::bind(address).with_context(|| format!("cannot listen on {address}"))?;
-    Ok(incoming.with_nodelay(Some(true)))
-}
-
-pub fn plain_server() -> Server {
-    Server::builder()
-        .http2_keepalive_interval(Some(PING_EVERY))
-        .max_concurrent_streams(MAX_STREAMS_PER_CONNECTION)
-        .http2_max_pending_accept_reset_streams(Some(MAX_CANCELLED_BEFORE_START))
+pub async fn bind(address: SocketAddr) -> anyhow::Result<Listener> {
+    let listener = Listener::bind(address).await;
+    listener.with_context(|| format!("cannot listen on {address}"))
 }
 
 fn read(flag: &str, path: &Path) -> anyhow::Result<Vec<u8>> {
@@ -83,25 +83,23 @@ impl Network {
         self.tls_cert.is_none() && !self.listen.ip().is_loopback()
     }
 
-    pub fn server(&self) -> anyhow::Result<Server> {
-        let Some((certificate, key)) = self.tls_cert.as_ref().zip(self.tls_key.as_ref()) else {
-            return Ok(plain_server());
-        };
-        let identity =
-            Identity::from_pem(read("--tls-cert", certificate)?, read("--tls-key", key)?);
-        let tls = ServerTlsConfig::new()
-            .identity(identity)
-            .timeout(HANDSHAKE_TIMEOUT);
-        // Tried alone first, so that the error names the right file.
-        let server = plain_server()
-            .tls_config(tls.clone())
-            .context("--tls-cert and --tls-key are not a PEM certificate and its key")?;
-        let Some(authorities) = &self.tls_client_ca else {
-            return Ok(server);
-        };
-        let authorities = Certificate::from_pem(read("--tls-client-ca", authorities)?);
-        server
-            .tls_config(tls.client_ca_root(authorities))
-            .context("--tls-client-ca holds no PEM certificate")
+    pub fn browsers(&self, dev: bool) -> Browsers {
+        Browsers {
+            allowed: self.allow_origin.clone(),
+            only_loopback_names: dev,
+        }
+    }
+
+    /// How calls are served.
+    pub fn port(&self) -> anyhow::Result<Port> {
+        let mut port = Port::new(Protocol::Any);
+        port.max_age = Some(self.max_connection_age).filter(|age| !age.is_zero());
+        if let Some((chain, key)) = self.tls_cert.as_ref().zip(self.tls_key.as_ref()) {
+            let (chain, key) = (read("--tls-cert", chain)?, read("--tls-key", key)?);
+            let authorities = self.tls_client_ca.as_ref();
+            let authorities = authorities.map(|path| read("--tls-client-ca", path));
+            port.tls = Some(Tls::new(&chain, &key, authorities.transpose()?.as_deref())?);
+        }
+        Ok(port)
     }
 }

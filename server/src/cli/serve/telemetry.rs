@@ -3,16 +3,13 @@
 use std::{io::IsTerminal, net::SocketAddr};
 
 use anyhow::Context;
-use metrics_exporter_prometheus::{Matcher, PrometheusBuilder};
 use tracing_subscriber::EnvFilter;
 
-use super::network::address;
+use super::{
+    metrics,
+    network::{address, bind},
+};
 use crate::grpc::Observer;
-
-const SECONDS: &[f64] = &[
-    0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1., 2.5, 5., 10., 60.,
-];
-const COUNTS: &[f64] = &[1., 4., 16., 64., 256., 1024., 4096.];
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Logs and metrics")]
@@ -64,14 +61,9 @@ impl Telemetry {
         }
     }
 
-    pub fn start_metrics(&self) -> anyhow::Result<Observer> {
+    pub async fn start_metrics(&self) -> anyhow::Result<Observer> {
         if let Some(address) = self.metrics_listen {
-            PrometheusBuilder::new()
-                .with_http_listener(address)
-                .set_buckets(COUNTS)?
-                .set_buckets_for_metric(Matcher::Suffix("_seconds".into()), SECONDS)?
-                .install()
-                .with_context(|| format!("cannot serve metrics on {address}"))?;
+            metrics::start(bind(address).await.context("cannot serve metrics")?)?;
         }
         Ok(Observer {
             records_metrics: self.metrics_listen.is_some(),

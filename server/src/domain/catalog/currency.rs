@@ -83,6 +83,7 @@ impl Currency {
         }
         if let Some(top_up) = policy.auto_top_up {
             check("auto_top_up.threshold", top_up.threshold)?;
+            check("auto_top_up.max_per_month", top_up.max_per_month)?;
             match top_up.size {
                 Some(TopUpSize::Packs(amount)) => self.check("auto_top_up.amount", amount)?,
                 Some(TopUpSize::Target(target)) => self.check("auto_top_up.target", target)?,

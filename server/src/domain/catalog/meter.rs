@@ -9,6 +9,7 @@ use crate::domain::values::{
     amount::Amount,
     ids::{EventName, MeterKey},
     note::Metadata,
+    omitted,
     refusal::Refusal,
     time::Time,
 };
@@ -19,8 +20,9 @@ pub struct Meter {
     pub key: MeterKey,
     #[n(1)]
     pub name: String,
+    /// Absent for a fallback, which takes the events that no other meter does.
     #[n(2)]
-    pub event_name: EventName,
+    pub event_name: Option<EventName>,
     #[n(3)]
     pub aggregation: Aggregation,
     #[n(4)]
@@ -33,6 +35,18 @@ pub struct Meter {
     pub created: Time,
     #[n(8)]
     pub deleted: bool,
+    #[cbor(n(9), with = "omitted", has_nil)]
+    pub skip_if_missing: bool,
+    #[cbor(n(10), with = "omitted", has_nil)]
+    pub subtract: Vec<String>,
+    #[n(11)]
+    pub round_each_to: Option<Amount>,
+    /// Its reading is charged again as each period starts.
+    #[cbor(n(12), with = "omitted", has_nil)]
+    pub standing: bool,
+    /// The properties that its history can be grouped by.
+    #[cbor(n(13), with = "omitted", has_nil)]
+    pub dimensions: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
@@ -46,6 +60,8 @@ pub enum Aggregation {
     Max,
     #[n(3)]
     Last,
+    #[n(4)]
+    Distinct,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
@@ -132,21 +148,39 @@ impl Filter {
 impl Meter {
     pub fn takes(&self, properties: &Metadata) -> bool {
         self.filters.iter().all(|filter| filter.passes(properties))
+            && (!self.skip_if_missing || properties.contains_key(&self.property))
     }
 
-    /// An event's units. A property that is missing is an error, since a misspelt one would
-    /// otherwise make usage free without a word.
-    pub fn units(&self, properties: &Metadata) -> Result<Amount, Refusal> {
-        if self.aggregation == Aggregation::Count {
-            return Ok(Amount::ONE);
-        }
-        let field = || format!("properties[{:?}]", self.property);
-        let text = properties.get(&self.property).ok_or_else(|| {
-            Refusal::invalid(
-                &field(),
+    /// The event's `property`. One that is missing is an error, since a misspelt one would otherwise
+    /// make usage free without a word.
+    pub fn value<'a>(&self, properties: &'a Metadata) -> Result<&'a str, Refusal> {
+        let value = properties.get(&self.property).map(String::as_str);
+        value.ok_or_else(|| {
+            invalid(
+                &self.property,
                 format_args!("is required by meter {:?}", self.key),
             )
-        })?;
-        Amount::parse_measurement(text).map_err(|error| Refusal::invalid(&field(), error))
+        })
     }
+
+    /// An event's units. For a distinct count, those of a value that is new.
+    pub fn units(&self, properties: &Metadata) -> Result<Amount, Refusal> {
+        let number =
+            |name, text| Amount::parse_measurement(text).map_err(|error| invalid(name, error));
+        let mut units = match self.aggregation {
+            Aggregation::Count => return Ok(Amount::ONE),
+            Aggregation::Distinct => return self.value(properties).map(|_| Amount::ONE),
+            _ => number(&self.property, self.value(properties)?)?,
+        };
+        for name in &self.subtract {
+            if let Some(text) = properties.get(name) {
+                units = units.less(number(name, text)?);
+            }
+        }
+        Ok(self.round_each_to.map_or(units, |step| units.ceil_to(step)))
+    }
+}
+
+fn invalid(property: &str, problem: impl std::fmt::Display) -> Refusal {
+    Refusal::invalid(&format!("properties[{property:?}]"), problem)
 }

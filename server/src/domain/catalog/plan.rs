@@ -1,6 +1,6 @@
 //! What a plan gives and costs.
 
-use std::collections::BTreeMap;
+use std::{borrow::Cow, collections::BTreeMap};
 
 use minicbor::{Decode, Encode};
 
@@ -9,6 +9,7 @@ use crate::domain::values::{
     amount::Amount,
     ids::{CurrencyKey, MeterKey, PlanKey},
     money::Money,
+    omitted,
     refusal::{Reason, Refusal, ensure},
     time::{Interval, Time},
 };
@@ -40,6 +41,11 @@ pub struct Plan {
     pub created: Time,
     #[n(9)]
     pub deleted: Option<Time>,
+    #[cbor(n(10), with = "omitted", has_nil)]
+    pub trial_once: bool,
+    /// The fiat wallet pays first.
+    #[cbor(n(11), with = "omitted", has_nil)]
+    pub apply_balance: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
@@ -89,6 +95,10 @@ pub struct Benefit {
     pub cost: Option<Money>,
     #[n(11)]
     pub policy: Option<Box<Policy>>,
+    #[n(12)]
+    pub trial_policy: Option<Box<Policy>>,
+    #[cbor(n(13), with = "omitted", has_nil)]
+    pub inherit_expiry: bool,
 }
 
 impl Benefit {
@@ -114,10 +124,23 @@ impl Benefit {
                 policy.and_then(|policy| policy.expiry),
                 policy.and_then(|policy| policy.rollover),
                 benefit.expire_trial_credits,
+                benefit.inherit_expiry,
                 benefit.trial_amount.is_some(),
             )
         };
         terms(self) == terms(other)
+    }
+
+    /// As it is in a trial.
+    pub fn on_trial(&self) -> Cow<'_, Self> {
+        let Some(mut policy) = self.trial_policy.clone() else {
+            return Cow::Borrowed(self);
+        };
+        self.policy.iter().for_each(|own| policy.inherit(own));
+        Cow::Owned(Self {
+            policy: Some(policy),
+            ..self.clone()
+        })
     }
 
     pub fn cost_of(&self, credits: Amount) -> Option<Money> {

@@ -4,8 +4,11 @@ use minicbor::{Decode, Encode};
 
 use crate::domain::values::{
     amount::Amount,
+    ids::SeatId,
     money::Money,
-    time::{Interval, IntervalUnit, Moment, Time, Zone},
+    omitted,
+    time::{Interval, Moment, Time, Zone},
+    window::{Window, WindowUnit},
 };
 
 #[derive(Clone, Debug, Default, PartialEq, Encode, Decode)]
@@ -26,6 +29,10 @@ pub struct Policy {
     pub auto_top_up: Option<TopUpPolicy>,
     #[n(7)]
     pub spending: Option<SpendingPolicy>,
+    #[n(8)]
+    pub late_usage: Option<LateUsagePolicy>,
+    #[n(9)]
+    pub seat_overflow: Option<bool>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
@@ -74,6 +81,9 @@ pub struct RolloverPolicy {
     pub max_count: Option<u32>,
     #[n(6)]
     pub unlimited_count: bool,
+    /// It also covers the allowances that were issued without rollover.
+    #[cbor(n(7), with = "omitted", has_nil)]
+    pub include_current: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
@@ -140,6 +150,8 @@ pub struct TopUpPolicy {
     pub grant_before_payment: bool,
     #[n(4)]
     pub max_per_day: Option<u32>,
+    #[n(5)]
+    pub max_per_month: Option<Amount>,
 }
 
 #[derive(Clone, Debug, PartialEq, Encode, Decode)]
@@ -150,14 +162,59 @@ pub struct SpendingPolicy {
     pub zone: Option<Zone>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
+#[derive(Clone, Debug, PartialEq, Encode, Decode)]
 pub struct SpendingLimit {
     #[n(0)]
     pub amount: Amount,
     #[n(1)]
-    pub window: IntervalUnit,
+    pub unit: WindowUnit,
     #[n(2)]
     pub per_seat: bool,
+    #[n(3)]
+    pub count: Option<u32>,
+    #[cbor(n(4), with = "omitted", has_nil)]
+    pub from_first_use: bool,
+    /// It is this seat's alone.
+    #[n(5)]
+    pub seat: Option<SeatId>,
+    #[cbor(n(6), with = "omitted", has_nil)]
+    pub alert_percents: Vec<Amount>,
+}
+
+impl SpendingLimit {
+    pub fn window(&self) -> Window {
+        Window {
+            unit: self.unit,
+            count: self.count.unwrap_or(1),
+            from_first_use: self.from_first_use,
+        }
+    }
+
+    pub fn is_for_seats(&self) -> bool {
+        self.per_seat || self.seat.is_some()
+    }
+}
+
+impl SpendingPolicy {
+    /// The limits on the wallet as a whole, and those on `seat`.
+    pub fn limits_on(&self, seat: Option<&SeatId>) -> impl Iterator<Item = &SpendingLimit> {
+        let is_own = move |limit: &SpendingLimit| seat.is_some() && limit.seat.as_ref() == seat;
+        self.limits.iter().filter(move |limit| match limit.seat {
+            Some(_) => is_own(limit),
+            None if limit.per_seat => {
+                let replaces = |own| is_own(own) && own.window() == limit.window();
+                seat.is_some() && !self.limits.iter().any(replaces)
+            }
+            None => true,
+        })
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
+pub struct LateUsagePolicy {
+    /// In microseconds.
+    #[n(0)]
+    pub grace: i64,
 }
 
 impl Policy {
@@ -166,6 +223,37 @@ impl Policy {
         let mut policy = Self::default();
         policy.replace(sections, self);
         policy
+    }
+
+    /// Takes from `other` the sections that it does not set itself.
+    pub fn inherit(&mut self, other: &Self) {
+        fn fill<T: Clone>(own: &mut Option<T>, other: &Option<T>) {
+            if own.is_none() {
+                own.clone_from(other);
+            }
+        }
+        let Self {
+            expiry,
+            burn_order,
+            unit_value,
+            rollover,
+            overage,
+            low_balance,
+            auto_top_up,
+            spending,
+            late_usage,
+            seat_overflow,
+        } = other;
+        fill(&mut self.expiry, expiry);
+        fill(&mut self.burn_order, burn_order);
+        fill(&mut self.unit_value, unit_value);
+        fill(&mut self.rollover, rollover);
+        fill(&mut self.overage, overage);
+        fill(&mut self.low_balance, low_balance);
+        fill(&mut self.auto_top_up, auto_top_up);
+        fill(&mut self.spending, spending);
+        fill(&mut self.late_usage, late_usage);
+        fill(&mut self.seat_overflow, seat_overflow);
     }
 
     /// Takes the chosen sections from `other`.
@@ -180,6 +268,8 @@ impl Policy {
                 Section::LowBalance => self.low_balance.clone_from(&other.low_balance),
                 Section::AutoTopUp => self.auto_top_up = other.auto_top_up,
                 Section::Spending => self.spending.clone_from(&other.spending),
+                Section::LateUsage => self.late_usage = other.late_usage,
+                Section::SeatOverflow => self.seat_overflow = other.seat_overflow,
             }
         }
     }
@@ -217,4 +307,8 @@ pub enum Section {
     AutoTopUp,
     #[n(7)]
     Spending,
+    #[n(8)]
+    LateUsage,
+    #[n(9)]
+    SeatOverflow,
 }

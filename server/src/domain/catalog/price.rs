@@ -8,6 +8,7 @@ use crate::domain::values::{
     amount::{Amount, Precision},
     ids::CurrencyKey,
     note::Metadata,
+    omitted,
 };
 
 #[derive(Clone, Debug, PartialEq, Encode, Decode)]
@@ -27,6 +28,9 @@ pub struct Price {
     pub tiers: Vec<Tier>,
     #[n(6)]
     pub overrides: Vec<Override>,
+    /// Each started `per_units` costs all its credits.
+    #[cbor(n(7), with = "omitted", has_nil)]
+    pub whole_packages: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
@@ -56,6 +60,14 @@ pub struct Override {
 }
 
 impl Price {
+    pub fn override_for(&self, properties: &Metadata) -> Option<&Override> {
+        self.overrides.iter().find(|rule| {
+            rule.properties
+                .iter()
+                .all(|(name, value)| properties.get(name) == Some(value))
+        })
+    }
+
     /// Calls `each` with the units, credits and `per_units` of each stretch of the period's units
     /// from position `from` to `to`.
     pub fn stretches(
@@ -78,12 +90,7 @@ impl Price {
                 from = end;
             }
         };
-        let matches = |rule: &&Override| {
-            rule.properties
-                .iter()
-                .all(|(name, value)| properties.get(name) == Some(value))
-        };
-        if let Some(rule) = self.overrides.iter().find(matches) {
+        if let Some(rule) = self.override_for(properties) {
             return add(to, rule.rate);
         }
         for tier in &self.tiers {

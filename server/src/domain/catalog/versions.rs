@@ -5,11 +5,13 @@ use std::{
     sync::Arc,
 };
 
+use chrono::TimeDelta;
 use minicbor::{Decode, Encode};
 
 use super::{currency::Currency, meter::Meter, plan::Plan};
 use crate::domain::values::{
     ids::{CurrencyKey, EventName, MeterKey, PlanKey},
+    note::Metadata,
     refusal::{Reason, Refusal},
     time::Time,
 };
@@ -75,9 +77,10 @@ pub struct Catalog {
     last_change: Time,
     currencies: BTreeMap<CurrencyKey, History<Currency>>,
     plans: BTreeMap<PlanKey, History<Plan>>,
-    /// Events are charged on arrival, so only a meter's latest version matters.
-    meters: BTreeMap<MeterKey, Arc<Meter>>,
+    meters: BTreeMap<MeterKey, History<Meter>>,
+    /// By each meter's latest version.
     meters_by_event: HashMap<EventName, BTreeSet<MeterKey>>,
+    fallbacks: BTreeSet<MeterKey>,
     /// The currencies in which some plan prices each meter.
     plan_currencies: HashMap<MeterKey, BTreeSet<CurrencyKey>>,
 }
@@ -121,20 +124,28 @@ impl Catalog {
                     });
             }
             Definition::Meter(meter) => {
-                if let Some(old) = self.meters.remove(&meter.key) {
-                    self.meters_by_event
-                        .entry(old.event_name.clone())
-                        .or_default()
-                        .remove(&old.key);
+                if let Ok(old) = self.meter(&meter.key) {
+                    let name = old.event_name.clone();
+                    self.takers(name).remove(&meter.key);
                 }
                 if !meter.deleted {
-                    self.meters_by_event
-                        .entry(meter.event_name.clone())
-                        .or_default()
+                    self.takers(meter.event_name.clone())
                         .insert(meter.key.clone());
-                    self.meters.insert(meter.key.clone(), meter.into());
                 }
+                let history = self.meters.entry(meter.key.clone()).or_default();
+                history.push(Version {
+                    revision,
+                    since,
+                    value: meter.into(),
+                });
             }
+        }
+    }
+
+    fn takers(&mut self, event: Option<EventName>) -> &mut BTreeSet<MeterKey> {
+        match event {
+            Some(name) => self.meters_by_event.entry(name).or_default(),
+            None => &mut self.fallbacks,
         }
     }
 
@@ -201,22 +212,46 @@ impl Catalog {
     }
 
     pub fn meter(&self, key: &MeterKey) -> Result<&Meter, Refusal> {
-        self.meters
+        self.meter_as_of(key, AsOf::Latest)
+    }
+
+    /// Before the meter was made, its first version.
+    pub fn meter_as_of(&self, key: &MeterKey, as_of: AsOf) -> Result<&Meter, Refusal> {
+        let version = self
+            .meters
             .get(key)
-            .map(|meter| &**meter)
+            .and_then(|history| pick(history, as_of));
+        version
+            .map(|version| &*version.value)
+            .filter(|meter| !meter.deleted)
             .ok_or_else(|| Refusal::not_found(Reason::MeterNotFound, "meter", key))
     }
 
     pub fn meters(&self) -> impl Iterator<Item = &Meter> {
-        self.meters.values().map(|meter| &**meter)
+        self.meters
+            .values()
+            .filter_map(|history| Some(&*history.last()?.value))
+            .filter(|meter| !meter.deleted)
     }
 
-    pub fn meters_for(&self, event: &EventName) -> impl Iterator<Item = &Meter> {
-        self.meters_by_event
-            .get(event)
-            .into_iter()
+    /// The meters of an event's name or, with none, the fallbacks.
+    pub fn meters_for(&self, event: Option<&EventName>) -> impl Iterator<Item = &Meter> + use<'_> {
+        let keys = event.map_or(Some(&self.fallbacks), |name| self.meters_by_event.get(name));
+        keys.into_iter()
             .flatten()
             .filter_map(|key| self.meter(key).ok())
+    }
+
+    pub fn meters_taking(&self, event: &EventName, properties: &Metadata) -> Vec<&Meter> {
+        let taking = |name| {
+            Vec::from_iter(
+                self.meters_for(name)
+                    .filter(|meter| meter.takes(properties)),
+            )
+        };
+        Some(taking(Some(event)))
+            .filter(|meters| !meters.is_empty())
+            .unwrap_or_else(|| taking(None))
     }
 
     /// The currencies other than its own in which some plan prices the meter.
@@ -243,6 +278,12 @@ pub struct Terms<'a> {
 impl<'a> Terms<'a> {
     pub fn currency(&self, key: &CurrencyKey) -> Result<&'a Currency, Refusal> {
         self.catalog.currency_as_of(key, self.as_of)
+    }
+
+    /// Those under which a call at `time` was decided.
+    pub fn back_at(self, time: Time) -> Self {
+        self.catalog
+            .terms(AsOf::Due(time.plus(TimeDelta::microseconds(1))), time)
     }
 
     /// Due work cannot be refused.

@@ -66,17 +66,23 @@ fn is_waiting(grant: &Grant) -> bool {
 
 /// What is reserved belongs to the open holds.
 fn audit_holds(book: &Book, wallet: &Wallet) -> Step<()> {
-    let (mut reserved, mut overage) = (Amount::ZERO, Amount::ZERO);
+    let (mut reserved, mut overage, mut overflow) = (Amount::ZERO, Amount::ZERO, Amount::ZERO);
     for &(id, _) in &wallet.holds {
         if let Some(hold) = book
             .get::<Hold>(id)?
             .filter(|hold| hold.state == HoldState::Open)
         {
             (reserved, overage) = (reserved + total(&hold.grants), overage + hold.overage);
+            overflow += hold.overflowed();
         }
     }
     check(
-        (reserved, overage) == (wallet.balance.reserved, wallet.balance.overage_reserved),
+        (reserved, overage, overflow)
+            == (
+                wallet.balance.reserved,
+                wallet.balance.overage_reserved,
+                wallet.overflow_reserved,
+            ),
         || {
             format!(
                 "the open holds of the {} do not add up to what it has reserved",

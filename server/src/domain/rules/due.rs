@@ -5,9 +5,8 @@ use minicbor::Encode;
 
 use super::{
     command::Command,
-    credits::{hold, issuance, lookup, rollover, settlement},
     finish,
-    subscriptions::{cancellation, renewal, upgrade},
+    subscriptions::{instant, upgrade},
 };
 use crate::domain::{
     catalog::versions::{AsOf, Catalog},
@@ -21,7 +20,6 @@ use crate::domain::{
         wallet::Wallet,
     },
     values::{
-        ids::{SubscriptionId, WalletKey},
         refusal::{Reason, Refusal},
         time::Time,
     },
@@ -104,7 +102,8 @@ pub fn catch_up(book: &mut Book, catalog: &Catalog, clock: Time) -> Step<bool> {
             return Err(Refusal::new(Reason::Internal, message).into());
         }
         let mut txn = Txn::new(book, catalog.terms(AsOf::Due(instant), instant), now);
-        match apply_due(&mut txn, &wallets, &subscriptions).and_then(|()| finish::finish(&mut txn))
+        match instant::apply(&mut txn, &wallets, &subscriptions)
+            .and_then(|()| finish::finish(&mut txn))
         {
             Err(Stop::Need(keys)) => {
                 return Err(Stop::Need([keys, foresee(book, now)].concat()));
@@ -147,43 +146,4 @@ fn foresee(book: &Book, now: Time) -> Vec<Key> {
     }
     keys.retain(|key| book.record(key).is_none());
     keys
-}
-
-/// Holds time out, overage settles, grants roll over or expire, and new allowances arrive.
-/// [`finish::finish`] then repays deficits and judges alerts and top-ups.
-fn apply_due(
-    txn: &mut Txn<'_>,
-    wallets: &[WalletKey],
-    subscriptions: &[SubscriptionId],
-) -> Step<()> {
-    txn.require(subscriptions.iter().copied().map(Key::Subscription))?;
-    lookup::require_wallets(txn, wallets)?;
-    subscriptions
-        .iter()
-        .try_for_each(|&id| cancellation::end_if_over(txn, id))?;
-    each(txn, wallets, hold::time_out_holds)?;
-    // A time-out can send credits to a slot's holder, where they may end at this instant too.
-    let wallets = &Vec::from_iter(txn.changed_wallets().cloned());
-    each(txn, wallets, settlement::end_due)?;
-    each(txn, wallets, |txn, wallet| {
-        rollover::end_grants(txn, wallet)?;
-        issuance::activate_ready(&mut txn.journal, wallet);
-        Ok(())
-    })?;
-    subscriptions
-        .iter()
-        .try_for_each(|&id| renewal::advance(txn, id))
-}
-
-fn each(
-    txn: &mut Txn<'_>,
-    wallets: &[WalletKey],
-    work: impl Fn(&mut Txn<'_>, &mut Wallet) -> Step<()>,
-) -> Step<()> {
-    wallets.iter().try_for_each(|key| {
-        let mut wallet = lookup::wallet(txn, key)?;
-        work(txn, &mut wallet)?;
-        txn.put(wallet);
-        Ok(())
-    })
 }

@@ -1,23 +1,31 @@
 //! What follows from any change of a wallet, at the end of every transaction.
 
 use super::{
-    credits::{alert, crowding, filing, period, repayment, settlement, slot, top_up},
+    credits::{alert, crowding, filing, period, repayment, settlement, slot, top_up, withholding},
     subscriptions::{billing, change},
+    usage::{late::past, standing},
 };
 use crate::domain::{
-    state::{stop::Step, txn::Txn, wallet::Wallet},
+    state::{missed::Missed, stop::Step, txn::Txn, wallet::Wallet},
     values::{
         amount::Amount,
         refusal::{Reason, Refusal},
     },
 };
 
-/// Surpluses are paid out and deficits repaid, then alerts and top-ups are judged.
+/// Surpluses are paid out and deficits repaid, standing readings are charged, then alerts and top-ups are judged.
 pub fn finish(txn: &mut Txn<'_>) -> Step<()> {
     for id in std::mem::take(&mut txn.unbalanced) {
         change::rebalance(txn, id)?;
     }
     billing::pay_surpluses(txn)?;
+    let standing = txn
+        .changed::<Wallet>()
+        .filter(|wallet| !wallet.standing.is_empty());
+    for key in Vec::from_iter(standing.map(|wallet| wallet.key.clone())) {
+        txn.revise(key.clone(), |txn, wallet, _| open_period(txn, wallet))?;
+        standing::charge_all(txn, &key)?;
+    }
     let mut done = Vec::new();
     // Repaying a slot's overage can bring in a former holder's wallet.
     loop {
@@ -36,20 +44,36 @@ pub fn finish(txn: &mut Txn<'_>) -> Step<()> {
     }
 }
 
-fn finish_wallet(txn: &mut Txn<'_>, wallet: &mut Wallet, before: Option<&Wallet>) -> Step<()> {
+fn open_period(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
     period::follow_feeds(wallet, txn.now(), txn.journal.head.sequence);
     settlement::end_overdue(txn, wallet)?;
-    repayment::repay_from_arrivals(txn, wallet)?;
+    repayment::repay_from_arrivals(txn, wallet)
+}
+
+fn finish_wallet(txn: &mut Txn<'_>, wallet: &mut Wallet, before: Option<&Wallet>) -> Step<()> {
+    open_period(txn, wallet)?;
+    let currency = txn.terms.currency(&wallet.key.currency)?;
     if !wallet.key.is_vacant() {
         let before = before.map_or(Amount::ZERO, |before| before.balance.available);
-        let currency = txn.terms.currency(&wallet.key.currency)?;
         alert::judge_balance(&mut txn.journal, wallet, currency, before);
         top_up::judge(txn, wallet)?;
     }
-    match (slot::review(txn, wallet)?, &mut wallet.missed) {
-        (Some(oldest), Some(missed)) => missed.keep_for(oldest),
-        (_, missed) => *missed = None,
+    // After the alerts: credits that a pause withholds have not run out.
+    if txn.journal.head.had_pause {
+        withholding::withhold(&mut txn.journal, wallet);
     }
+    past::note(txn, wallet, before)?;
+    let (oldest, reach) = (
+        slot::review(txn, wallet)?,
+        wallet.reach(currency, txn.now()),
+    );
+    wallet.keeps_past = false;
+    if let Some(missed) = &mut wallet.missed {
+        missed.keep_for(oldest, reach);
+    }
+    wallet
+        .missed
+        .take_if(|missed| **missed == Missed::default());
     crowding::thin_out(txn, wallet)?;
     filing::file_grants(txn, wallet, before);
     if !wallet.adds_up() {

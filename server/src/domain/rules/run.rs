@@ -13,6 +13,7 @@ use crate::domain::{
         wallet::Wallet,
     },
     values::{
+        ids::ApiKeyId,
         refusal::{Reason, Refusal},
         time::Time,
     },
@@ -21,8 +22,10 @@ use crate::domain::{
 const MAX_WALLETS_IN_REPLY: usize = 1_000;
 
 /// How a command is run.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub struct Manner {
+    /// The key whose call it is.
+    pub actor: Option<ApiKeyId>,
     /// Makes it safe to repeat.
     pub request: Option<(RequestKey, Fingerprint)>,
     /// The book is going to be thrown away.
@@ -35,7 +38,7 @@ pub fn run<C: Command>(
     command: &C,
     catalog: &Catalog,
     clock: Time,
-    manner: Manner,
+    manner: &Manner,
 ) -> Step<Outcome<C::Reply>> {
     if let Some((key, fingerprint)) = manner.request
         && let Some(receipt) = book.get::<Receipt>(key)?
@@ -45,6 +48,7 @@ pub fn run<C: Command>(
     let now = book.now(clock);
     let mut txn = Txn::new(book, catalog.terms(AsOf::Latest, now), now);
     txn.rehearsal = manner.rehearsal;
+    txn.journal.actor.clone_from(&manner.actor);
     let reply = command.decide(&mut txn)?;
     finish::finish(&mut txn)?;
     let wallets = if C::SHOWS_WALLETS {

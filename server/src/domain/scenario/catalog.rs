@@ -2,18 +2,23 @@
 //!
 //! ```text
 //! currency KEY decimals=2 fiat=USD deleted POLICY
-//! meter KEY count|sum|max|last PRICE event=use where=model:Equal:big deleted
-//! plan KEY $10 seat_price=$5 every=1m|once trial=7d deleted BENEFIT + BENEFIT / METER PRICE
+//! meter KEY count|sum|max|last|distinct PRICE event=use|* where=model:Equal:big deleted
+//!       of=units optional less=cached each=60 standing
+//! plan KEY $10 seat_price=$5 every=1m|once trial=7d trial_once apply_balance deleted
+//!      BENEFIT + BENEFIT / METER PRICE
 //!
-//! PRICE    2 usd: per=1000 free=50 round_up tiers=10:2,*:1 overrides=model:big:5
+//! PRICE    2 usd: per=1000 free=50 round_up packages tiers=10:2,*:1 overrides=model:big:5
 //! BENEFIT  100 usd: per_seat to_seats unlimited allocate=1m on_payment trial_amount=5
-//!          expire_trial prorated|full|none cost=$20 POLICY
-//! POLICY   expiry=1m|never fifo|by_priority unit_value=$0.01 low=20,50%
-//!          rollover .off .percent=50 .max=100 .pool=300 .for=2m .count=3|any
+//!          expire_trial prorated|full|none cost=$20 inherit_expiry POLICY in_trial.POLICY
+//! POLICY   expiry=1m|never fifo|by_priority unit_value=$0.01 low=20,50% grace=1h overflow
+//!          rollover .off .percent=50 .max=100 .pool=300 .for=2m .count=3|any.current
 //!          overage .off .limit=50|200% .price=$1 .repay_on_grant .forgive|bill|carry|carry_and_repay
-//!          top_up .off .at=10 .pack=50 .target=100 .early .per_day=5
+//!          top_up .off .at=10 .pack=50 .target=100 .early .per_day=5 .per_month=100
 //!          limit .day=10 .week=20 .month=30 .seat_day=1 .seat_week=2 .seat_month=3 .zone=Asia/Tokyo
+//!                .ann_day=5 (that seat's own) .5hour=10 .2week=20 .first_use .alerts=50,80
 //! ```
+
+use chrono::TimeDelta;
 
 use super::words::{Word, Words, read};
 use crate::domain::{
@@ -22,8 +27,9 @@ use crate::domain::{
         meter::{Aggregation, Filter, Meter, Operator},
         plan::{Benefit, Plan, Proration, Recipient},
         policy::{
-            BurnOrder, Expiry, LowBalancePolicy, OverageBehavior, OverageLimit, OveragePolicy,
-            Policy, RolloverPolicy, SpendingLimit, SpendingPolicy, TopUpPolicy, TopUpSize,
+            BurnOrder, Expiry, LateUsagePolicy, LowBalancePolicy, OverageBehavior, OverageLimit,
+            OveragePolicy, Policy, RolloverPolicy, SpendingLimit, SpendingPolicy, TopUpPolicy,
+            TopUpSize,
         },
         price::{Override, Price, Rate, Tier},
         versions::{Catalog, Definition},
@@ -32,7 +38,7 @@ use crate::domain::{
         amount::{Amount, Precision},
         money::FiatCode,
         refusal::Refusal,
-        time::{IntervalUnit, Time},
+        time::Time,
     },
 };
 
@@ -56,10 +62,14 @@ pub fn check(catalog: &Catalog, definition: &Definition) -> Result<(), Refusal> 
         Definition::Meter(_) => Ok(()),
         Definition::Plan(plan) => plan.benefits.iter().try_for_each(|benefit| {
             let currency = catalog.currency(&benefit.currency)?;
-            benefit
-                .policy
-                .iter()
-                .try_for_each(|policy| currency.check_policy(policy))
+            [
+                &benefit.policy,
+                &benefit.trial_policy,
+                &benefit.on_trial().policy,
+            ]
+            .into_iter()
+            .flatten()
+            .try_for_each(|policy| currency.check_policy(policy))
         }),
     }
 }
@@ -88,13 +98,21 @@ pub fn meter(text: &str, now: Time) -> Meter {
         ("sum", Aggregation::Sum),
         ("max", Aggregation::Max),
         ("last", Aggregation::Last),
+        ("distinct", Aggregation::Distinct),
     ]);
     Meter {
         key,
         name: String::new(),
-        event_name: read(words.text("event").unwrap_or("use")),
+        event_name: Some(words.text("event").unwrap_or("use"))
+            .filter(|&name| name != "*")
+            .map(read),
         aggregation: aggregation.expect("an aggregation"),
-        property: "units".into(),
+        property: words.text("of").unwrap_or("units").into(),
+        skip_if_missing: words.flag("optional"),
+        subtract: words.list("less").map(read).collect(),
+        round_each_to: words.get("each"),
+        standing: words.flag("standing"),
+        dimensions: Vec::new(),
         filters: words.list("where").map(filter).collect(),
         price: price(&mut words),
         created: now,
@@ -129,7 +147,7 @@ fn filter(text: &str) -> Filter {
     }
 }
 
-fn price(words: &mut Words<'_>) -> Price {
+pub fn price(words: &mut Words<'_>) -> Price {
     let rate = |credits| Rate {
         credits: read(credits),
         per_units: None,
@@ -147,6 +165,7 @@ fn price(words: &mut Words<'_>) -> Price {
         per_units: words.get("per").unwrap_or(Amount::ONE),
         free_units: words.get("free").unwrap_or_default(),
         round_up: words.flag("round_up"),
+        whole_packages: words.flag("packages"),
         tiers: words.list("tiers").map(fields).map(tier).collect(),
         overrides: Vec::from_iter(words.list("overrides").map(fields).map(
             |[property, value, credits]| Override {
@@ -177,6 +196,8 @@ pub fn plan(text: &str, now: Time) -> Plan {
             .collect(),
         created: now,
         deleted: words.flag("deleted").then_some(now),
+        trial_once: words.flag("trial_once"),
+        apply_balance: words.flag("apply_balance"),
     };
     plan.benefits
         .extend(benefits.map(|text| benefit(&mut Words::new(text))));
@@ -203,6 +224,10 @@ fn benefit(words: &mut Words<'_>) -> Benefit {
         expire_trial_credits: words.flag("expire_trial"),
         proration: words.choice(PRORATIONS),
         cost: words.get("cost"),
+        inherit_expiry: words.flag("inherit_expiry"),
+        trial_policy: words
+            .section("in_trial")
+            .and_then(|mut words| own_policy(&mut words)),
         policy: own_policy(words),
     }
 }
@@ -234,6 +259,10 @@ pub fn policy(words: &mut Words<'_>) -> Policy {
         low_balance: low,
         auto_top_up: words.section("top_up").map(top_up),
         spending: words.section("limit").map(spending),
+        late_usage: words.get("grace").map(|grace: TimeDelta| LateUsagePolicy {
+            grace: grace.num_microseconds().unwrap_or_default(),
+        }),
+        seat_overflow: words.flag("overflow").then_some(true),
     }
 }
 
@@ -246,6 +275,7 @@ fn rollover(mut words: Words<'_>) -> RolloverPolicy {
         valid_for: words.get("for"),
         unlimited_count: words.flag("count=any"),
         max_count: words.get("count"),
+        include_current: words.flag("current"),
     }
 }
 
@@ -272,27 +302,30 @@ fn top_up(mut words: Words<'_>) -> TopUpPolicy {
         size: packs.or(words.get("target").map(TopUpSize::Target)),
         grant_before_payment: words.flag("early"),
         max_per_day: words.get("per_day"),
+        max_per_month: words.get("per_month"),
     }
 }
 
+/// `first_use` and `alerts` are for all of the limits.
 fn spending(mut words: Words<'_>) -> SpendingPolicy {
-    let mut limits = Vec::new();
-    for (prefix, per_seat) in [("", false), ("seat_", true)] {
-        for window in [IntervalUnit::Day, IntervalUnit::Week, IntervalUnit::Month] {
-            let name: &str = window.into();
-            limits.extend(
-                words
-                    .get(&format!("{prefix}{name}"))
-                    .map(|amount| SpendingLimit {
-                        amount,
-                        window,
-                        per_seat,
-                    }),
-            );
+    let (zone, from_first_use) = (words.get("zone"), words.flag("first_use"));
+    let alert_percents = Vec::from_iter(words.list("alerts").map(read));
+    let limit = |word: &str| {
+        let (name, amount) = word.split_once('=').expect("a limit has an amount");
+        let (whose, window) = name.split_once('_').unwrap_or(("", name));
+        let unit = window.trim_start_matches(char::is_numeric);
+        SpendingLimit {
+            amount: read(amount),
+            unit: unit.parse().expect("a window"),
+            per_seat: whose == "seat",
+            count: window.trim_end_matches(unit).parse().ok(),
+            from_first_use,
+            seat: (!["", "seat"].contains(&whose)).then(|| read(whose)),
+            alert_percents: alert_percents.clone(),
         }
-    }
+    };
     SpendingPolicy {
-        limits,
-        zone: words.get("zone"),
+        limits: words.rest().into_iter().map(limit).collect(),
+        zone,
     }
 }

@@ -5,17 +5,22 @@
 //! clock 05-01|+1h idle             with `idle`, due work waits for the next command
 //! wallet W initial=10 record POLICY      policy W POLICY      deactivate W
 //! grant 10 W source=purchase priority=1 from=05-01 until=+3d on=INVOICE invoice=INVOICE
-//!       cost=$1 record meters=a,b
+//!       cost=$1 record meters=a,b manual
+//! price W METER PRICE (the wallet's only own price; with no meter, none)
+//! extend GRANT until=+3d (never, without it)
 //! adjust GRANT 5      void GRANT      debit 10 W partial manual
 //! refund DEBIT|HOLD|EVENT 5 reissue
-//! hold 10 W keep ttl=60s partial invoice=INVOICE      capture HOLD 5      release HOLD
+//! hold 10 W keep ttl=60s partial invoice=INVOICE      capture HOLD 5 partial      release HOLD
 //! confirm INVOICE|SUBSCRIPTION|GRANT      reject (the same)      invoice (the same, to name it)
 //! top_up (names the invoice of the newest auto top-up)
 //! settle W bill|forgive      invoiced CHARGE invoice=INVOICE      review W
-//! event 10 @ann name=use at=-1h enforce id=ID with=model:big      usage METER @ann
+//! event 10 @ann name=use at=-1h enforce again id=ID with=model:big      usage METER @ann
 //! buy PLAN 2 @ann invoice=INVOICE
 //! subscribe PLAN seats=3 holders=ann,bob zone=Asia/Tokyo aligned until=06-15
-//! change SUBSCRIPTION to=PLAN seats=2 full|none at_end      cancel SUBSCRIPTION at_end
+//!       from=01-25 anchor=05-15 used=30,usd:5 trial_until=+7d skip_trial paid
+//! update SUBSCRIPTION trial_until=+7d|none until=06-15|none
+//! pause SUBSCRIPTION until=+7d      resume SUBSCRIPTION      bill 2 (it also names its invoice)
+//! change SUBSCRIPTION to=PLAN seats=2 full|none at_end restart      cancel SUBSCRIPTION at_end
 //! assign SUBSCRIPTION @ann for=bob      unassign SUBSCRIPTION @ann
 //! show GRANT|HOLD|SUBSCRIPTION      nth 2 (the customer's second grant; 0 is the last)
 //! entry 2      alert 2      charge 2 (the same, of entries, alerts and overage charges)
@@ -42,6 +47,7 @@ use crate::domain::{
         subscriptions::{cancellation::Cancel, schedule::GetSubscription},
     },
     state::{
+        bill::Bill,
         charge::OverageCharge,
         grant::Grant,
         hold::Hold,
@@ -103,9 +109,9 @@ impl Shop {
             request: self
                 .request
                 .map(|key| (key, Fingerprint::of(C::KIND, &command))),
-            rehearsal: false,
+            ..Manner::default()
         };
-        Ok(self.world.run_as(&command, manner)?.reply)
+        Ok(self.world.run_as(&command, &manner)?.reply)
     }
 
     fn command(&mut self, verb: &str, words: &mut Words<'_>) -> Acted {
@@ -122,14 +128,23 @@ impl Shop {
                 }
                 Ok(nothing(()))
             }
-            "wallet" | "policy" | "deactivate" | "review" => self.wallet(verb, words).map(nothing),
-            "grant" | "adjust" | "void" | "nth" => self.grant(verb, words).map(of_grant),
+            "wallet" | "policy" | "price" | "deactivate" | "review" => {
+                self.wallet(verb, words).map(nothing)
+            }
+            "grant" | "adjust" | "extend" | "void" | "nth" => self.grant(verb, words).map(of_grant),
             "debit" => self.debit(words),
             "refund" => self.refund(words),
             "hold" => self.hold(words),
             "capture" => {
+                let allow_partial = words.flag("partial");
                 let (amount, id, note) = (words.any(), self.hold_id(words)?, Note::default());
-                self.run(CaptureHold { id, amount, note }).map(of_hold)
+                self.run(CaptureHold {
+                    id,
+                    amount,
+                    note,
+                    allow_partial,
+                })
+                .map(of_hold)
             }
             "release" => {
                 let id = self.hold_id(words)?;
@@ -153,6 +168,17 @@ impl Shop {
             "buy" => self.buy(words),
             "subscribe" => self.subscribe(words),
             "change" => self.change(words),
+            "pause" | "resume" | "update" => self.retime(verb, words),
+            "bill" => {
+                let place = read(words.first());
+                self.world.catch_up()?;
+                let bills = Vec::from_iter(self.world.all::<Bill>());
+                let bill = nth(&bills, place)?;
+                Ok((
+                    Some(Thing::Invoice(bill.invoice.clone())),
+                    facts::bill(bill),
+                ))
+            }
             "cancel" => {
                 let (at_period_end, id) = (words.flag("at_end"), self.subscription_id(words)?);
                 self.run(Cancel { id, at_period_end }).map(of_subscription)

@@ -1,6 +1,8 @@
 //! The steps on wallets, grants, debits, holds and invoices.
 //! [`commands`](super::commands) has their words.
 
+use std::collections::BTreeMap;
+
 use chrono::TimeDelta;
 use strum::VariantArray;
 
@@ -12,10 +14,11 @@ use super::{
     words::{Words, read},
 };
 use crate::domain::{
-    catalog::policy::Section,
+    catalog::{policy::Section, price::Price},
     rules::credits::{
         adjustment::{AdjustGrant, VoidGrant},
         debit::NewDebit,
+        extension::ExtendGrant,
         hold::NewHold,
         issuance::NewGrant,
         payment::ResolvePayment,
@@ -75,11 +78,30 @@ impl Shop {
                 policy: catalog::own_policy(words),
                 initial_amount: words.get("initial").unwrap_or_default(),
                 record_payment: words.flag("record"),
+                meter_prices: BTreeMap::new(),
             }),
+            "price" => {
+                let price = words.take(Some).map(|meter| {
+                    let price = Price {
+                        currency: key.currency.clone(),
+                        ..catalog::price(words)
+                    };
+                    (read(meter), price)
+                });
+                self.run(UpdateWallet {
+                    key,
+                    sections: Vec::new(),
+                    policy: Box::default(),
+                    meter_prices: BTreeMap::from_iter(price),
+                    sets_prices: true,
+                })
+            }
             "policy" => self.run(UpdateWallet {
                 key,
                 sections: Section::VARIANTS.into(),
                 policy: Box::new(catalog::policy(words)),
+                meter_prices: BTreeMap::new(),
+                sets_prices: false,
             }),
             "deactivate" => self.run(DeactivateWallet { key }),
             _ => self.run(ReviewTopUp { key }),
@@ -106,12 +128,17 @@ impl Shop {
                     cost: words.get("cost"),
                     record_payment: words.flag("record"),
                     meters: words.list("meters").map(read).collect(),
+                    manual: words.flag("manual"),
                     note,
                 })
             }
             "adjust" => {
                 let (amount, id) = (words.amount(), self.grant_id(words)?);
                 self.run(AdjustGrant { id, amount, note })
+            }
+            "extend" => {
+                let (expire, id) = (words.time("until", now), self.grant_id(words)?);
+                self.run(ExtendGrant { id, expire, note })
             }
             "void" => {
                 let id = self.grant_id(words)?;

@@ -8,6 +8,7 @@
 //! alerts LowBalance 20, Depleted   the alerts since the last `alerts`, or `nothing`
 //! grants 0, 9800                   what remains of each of the customer's grants, oldest first
 //! charges 30 for $60               every overage charge so far, or `nothing`
+//! bills $10 awaited                what is due of every bill so far, and how it stands, or `nothing`
 //! unchanged                        the step changed no wallet, and wrote no entry or alert
 //! ```
 
@@ -21,6 +22,7 @@ use crate::domain::{
     rules::credits::view::{GetGrant, GetWallet},
     state::{
         alert::{Alert, Notice},
+        bill::Bill,
         charge::OverageCharge,
         grant::Grant,
         ledger::Entry,
@@ -44,8 +46,10 @@ fn alert(notice: &Notice) -> String {
     match &notice.alert {
         Alert::LowBalance { threshold, .. } => format!("LowBalance {threshold}"),
         Alert::Depleted => "Depleted".into(),
+        Alert::BillCreated { bill } => format!("BillCreated ${}", bill.settlement.price()),
         Alert::LimitReached { limit, .. } => format!("LimitReached {limit}"),
         Alert::PaymentAwaited { amount, .. } => format!("PaymentAwaited {amount}"),
+        Alert::ShareReached { percent, .. } => format!("ShareReached {percent}"),
     }
 }
 
@@ -129,6 +133,13 @@ impl Shop {
                     .all::<OverageCharge>()
                     .map(|charge| format!("{} for ${}", charge.credits, charge.total.amount)),
             ),
+            "bills" => listed(world.all::<Bill>().map(|bill| {
+                format!(
+                    "${} {}",
+                    bill.settlement.amount_due,
+                    <&str>::from(bill.payment)
+                )
+            })),
             _ => return self.figures(clause, reply),
         };
         if found == expected {
@@ -181,6 +192,7 @@ fn a_wrong_expectation_of_any_kind_fails() {
         "debit 10 | alerts nothing",
         "debit 1 | grants 10",
         "debit 1 | charges 1 for $1",
+        "debit 1 | bills $1 awaited",
         "debit 1 | unchanged",
         "deactivate | unchanged",
         "wallet @ann | unchanged",

@@ -2,9 +2,9 @@
 
 use super::{words::Word, world::World};
 use crate::domain::{
-    rules::subscriptions::billing::Settlement,
     state::{
         alert::{Alert, Notice},
+        bill::{Bill, Settlement},
         charge::OverageCharge,
         event::EventCharge,
         grant::Grant,
@@ -13,7 +13,12 @@ use crate::domain::{
         subscription::Subscription,
         view::WalletView,
     },
-    values::{amount::Amount, ids::SeatId, money::Money, time::Time},
+    values::{
+        amount::Amount,
+        ids::{InvoiceId, SeatId},
+        money::Money,
+        time::Time,
+    },
 };
 
 #[derive(Clone, Debug, PartialEq)]
@@ -92,6 +97,9 @@ pub fn wallet(view: &WalletView) -> Facts {
         "period.used" => view.period_used,
         "period.total" => view.period_used + balance.available + balance.reserved,
         "period.rollover_end" => view.rollover_end,
+        "unlimited" => view.unlimited,
+        "limit.spent" => view.limits.last().map(|limit| limit.spent),
+        "limit.reset" => view.limits.last().and_then(|limit| limit.reset),
     }
 }
 
@@ -122,7 +130,7 @@ pub fn hold(hold: &Hold) -> Facts {
 
 pub fn subscription(subscription: &Subscription) -> Facts {
     facts! {
-        "state" => <&str>::from(subscription.state),
+        "state" => <&str>::from(subscription.shown_state()),
         "plan" => subscription.plan.key.as_str(),
         "seats" => subscription.seats,
         "assigned" => subscription.assigned_seats,
@@ -174,6 +182,10 @@ pub fn entry(entry: &Entry, world: &World) -> Facts {
         "time" => entry.effective,
         "grant" => grant,
         "seat" => entry.wallet.seat.as_ref().map(SeatId::as_str),
+        "subscribed" => entry.subscription.is_some(),
+        "source" => entry.cause.source.map(<&str>::from),
+        "invoice" => entry.cause.invoice.as_ref().map(InvoiceId::as_str),
+        "held" => entry.cause.hold.is_some(),
         "spender" => entry.cause.spender.as_ref().map(SeatId::as_str),
     }
 }
@@ -194,4 +206,13 @@ pub fn charge(charge: &OverageCharge) -> Facts {
         "time" => charge.created,
         "state" => charge.status(),
     }
+}
+
+pub fn bill(bill: &Bill) -> Facts {
+    let own = facts! {
+        "kind" => <&str>::from(bill.kind),
+        "state" => <&str>::from(bill.payment),
+        "time" => bill.created,
+    };
+    [own, settlement(Some(bill.settlement))].concat()
 }

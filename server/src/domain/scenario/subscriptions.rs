@@ -6,12 +6,17 @@ use super::{
     commands::{Acted, of_grant, of_subscription},
     facts,
     shop::{Shop, Thing},
-    words::{Words, read},
+    words::{self, CREDITS, Words, read},
 };
 use crate::domain::{
     catalog::plan::Proration,
     rules::subscriptions::{
-        change::Change, purchase::Purchase, seat::Reassign, start::NewSubscription,
+        change::Change,
+        pause::{PauseSubscription, ResumeSubscription},
+        purchase::Purchase,
+        seat::Reassign,
+        start::NewSubscription,
+        update::{NewTime, UpdateSubscription},
     },
     values::{
         ids::{SeatId, SubscriptionId},
@@ -42,14 +47,27 @@ impl Shop {
 
     pub(super) fn subscribe(&mut self, words: &mut Words<'_>) -> Acted {
         let holders = Vec::from_iter(words.list("holders").map(read));
+        let now = self.world.clock;
+        let usage = words
+            .list("used")
+            .map(|text| text.split_once(':').unwrap_or((CREDITS, text)));
         self.run(NewSubscription {
             plan: read(words.first()),
             seats: words.get("seats").unwrap_or(holders.len().max(1) as u32),
             holders,
             zone: words.get("zone").unwrap_or(Zone::UTC),
             calendar_aligned: words.flag("aligned"),
-            end_time: words.time("until", self.world.clock),
+            end_time: words.time("until", now),
             metadata: Metadata::new(),
+            start: words.time("from", now),
+            anchor: words.time("anchor", now),
+            opening_usage: usage
+                .map(|(currency, amount)| (read(currency), read(amount)))
+                .collect(),
+            trial_end: words.time("trial_until", now),
+            skip_trial: words.flag("skip_trial"),
+            paid: words.flag("paid"),
+            had_trial: false,
         })
         .map(of_subscription)
     }
@@ -60,6 +78,7 @@ impl Shop {
             seats: words.get("seats"),
             proration: words.choice(PRORATIONS).unwrap_or(Proration::Prorated),
             at_period_end: words.flag("at_end"),
+            restart_cycle: words.flag("restart"),
             id: self.subscription_id(words)?,
         };
         let changed = self.run(change)?;
@@ -68,6 +87,31 @@ impl Shop {
             thing,
             [facts, facts::settlement(changed.settlement)].concat(),
         ))
+    }
+
+    pub(super) fn retime(&mut self, verb: &str, words: &mut Words<'_>) -> Acted {
+        let now = self.world.clock;
+        let mut time = |name| {
+            words
+                .text(name)
+                .map(|text| NewTime((text != "none").then(|| words::time(text, now))))
+        };
+        let (until, trial_end) = (time("until"), time("trial_until"));
+        let id = self.subscription_id(words)?;
+        match verb {
+            "pause" => self.run(PauseSubscription {
+                id,
+                resume: until.and_then(|time| time.0),
+            }),
+            "resume" => self.run(ResumeSubscription { id }),
+            _ => self.run(UpdateSubscription {
+                id,
+                trial_end,
+                end_time: until,
+                metadata: None,
+            }),
+        }
+        .map(of_subscription)
     }
 
     pub(super) fn reassign(

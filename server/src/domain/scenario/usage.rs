@@ -36,6 +36,7 @@ impl Shop {
                 seat: words.seat(),
             },
             enforce: words.flag("enforce"),
+            charge_unmatched: words.flag("again"),
             window: EventWindow {
                 past: TimeDelta::days(35),
                 future: TimeDelta::minutes(5),

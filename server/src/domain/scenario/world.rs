@@ -85,13 +85,13 @@ impl World {
     }
 
     pub fn run<C: Command>(&mut self, command: &C) -> Result<Outcome<C::Reply>, Refusal> {
-        self.run_as(command, Manner::default())
+        self.run_as(command, &Manner::default())
     }
 
     pub fn run_as<C: Command>(
         &mut self,
         command: &C,
-        manner: Manner,
+        manner: &Manner,
     ) -> Result<Outcome<C::Reply>, Refusal> {
         self.catch_up()?;
         self.transact(|book, world| run::run(book, command, &world.catalog, world.clock, manner))

@@ -62,7 +62,9 @@ impl Known {
                 words.rest();
                 is_whole(&policy)
             }
-            "change" => step.sets("to=") || step.sets("seats="),
+            "price" => step.words().all(|word| word.starts_with('@')) || step.amount().is_some(),
+            "change" => step.sets("to=") || step.sets("seats=") || step.has("restart"),
+            "update" => step.sets("until=") || step.sets("trial_until="),
             "subscribe" => {
                 let holders = step.text("holders").map_or(0, |all| all.split(',').count());
                 step.get::<u32>("seats")
@@ -114,7 +116,10 @@ impl Known {
             && benefit.trial_amount.is_none_or(fits)
             && benefit.allocate_every.is_none_or(splits)
             && !(benefit.unlimited && (has_credits || plan.interval.is_none()))
-            && benefit.policy.as_deref().is_none_or(is_whole)
+            && [&benefit.policy, &benefit.trial_policy]
+                .into_iter()
+                .flatten()
+                .all(|policy| is_whole(policy))
     }
 }
 

@@ -315,4 +315,60 @@ examples! {
         clock +2d
         assign s @bob for=ann
         adjust g 100    | refused GrantEnded",
+
+    held_credits_that_are_voided_before_a_change_of_that_instant_are_lost: "
+        plan pool 0.01
+        plan seats 50 to_seats
+        plan fewer 10 to_seats
+        s = subscribe seats holders=eve
+        h = hold 50 @eve
+        n = nth 0
+        void n
+        change s to=pool
+        release h
+        change s to=fewer    | @eve available 0
+        ",
+
+    a_vacant_slots_cancelled_top_up_brings_its_overage_back: "
+        currency credits overage.carry
+        plan team 50 to_seats top_up.pack=100 top_up.early top_up.per_day=1
+        s = subscribe team holders=bob
+        debit 500 @bob
+        h = hold 50 @bob
+        unassign s @bob
+        capture h
+        t = top_up
+        reject t    | @bob overage 450
+        ",
+    a_late_event_repays_nothing_from_a_grant_that_is_voided: "
+        currency credits overage.repay_on_grant grace=1h
+        meter m sum 1
+        wallet
+        event 30  # late 3
+        clock +1min
+        g = grant 10
+        void g    | overage 30
+        ",
+    late_overage_finds_the_limit_as_it_was: "
+        currency credits grace=35d
+        meter m sum 1
+        plan weekly 0 every=1w overage.limit=50
+        plan monthly 0 overage.limit=50
+        s = subscribe weekly
+        debit 50
+        change s to=monthly
+        event 20  # late 1
+        clock 05-01    | used 0
+        ",
+    a_late_event_makes_room_under_a_cap_at_several_boundaries: "
+        currency credits grace=35d
+        meter m max 10
+        plan d every=10d 100 expiry=2m rollover.percent=33 rollover.pool=120 rollover.for=3m
+        clock 2029-01-31T00:10:00
+        subscribe d
+        event 20
+        clock 2030-02-27T00:09:59.999999
+        event 10  # late 1
+        clock 2030-03-30T00:10:00    | used 200
+        ",
 }

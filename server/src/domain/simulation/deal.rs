@@ -112,6 +112,9 @@ impl<'a> Change<'a> {
             _ => Mode::WholeLessUnused,
         };
         let has_own_modes = to.any(|benefit| benefit.proration.is_some());
+        if step.has("restart") && has_own_modes {
+            return None;
+        }
         let is_continued =
             |(key, _): (BenefitKey, _)| plan.keyed_benefits().any(|(new, _)| new == key);
         // The manual does not say whose mode a dropped benefit follows.
@@ -142,7 +145,8 @@ impl<'a> Change<'a> {
 
     pub fn restarts(&self) -> bool {
         let is_whole = matches!(self.mode, Mode::Whole | Mode::WholeLessUnused);
-        !self.to.has_interval_of(self.from)
+        self.frame.step.has("restart")
+            || !self.to.has_interval_of(self.from)
             || is_whole && self.to.any(|benefit| benefit.allocate_every.is_some())
     }
 }

@@ -14,11 +14,17 @@ pub enum Check {
     Cost,
     CostCap,
     CreditsIssued,
+    CreditsPaidFor,
     Detour,
     NoneChange,
+    Bills,
+    Pause,
+    Start,
+    Trial,
     PaidOut,
     WalletPays,
     CancelledInvoice,
+    KeptMoney,
     WholePrice,
     ReleasedHold,
     CapturedHold,
@@ -28,6 +34,11 @@ pub enum Check {
     MeterCharge,
     MeterRefund,
     SplitUsage,
+    LateUsage,
+    Standing,
+    Window,
+    MonthlyTopUps,
+    Overflow,
     Handover,
     FormerHolder,
     UnfedTopUp,
@@ -40,15 +51,17 @@ pub enum Check {
 }
 
 impl Check {
+    /// 0 for a promise of the manual alone.
     pub fn law(self) -> u8 {
         use Check::*;
         match self {
-            Cost | CostCap | CreditsIssued | Detour | NoneChange => 1,
-            PaidOut | WalletPays | CancelledInvoice => 2,
+            Cost | CostCap | CreditsIssued | CreditsPaidFor | Detour | NoneChange | Bills => 1,
+            PaidOut | WalletPays | CancelledInvoice | KeptMoney => 2,
             WholePrice => 3,
             ReleasedHold | CapturedHold => 4,
             OverageTerms | OverageDeadline | OverageReturns => 5,
-            MeterCharge | MeterRefund | SplitUsage => 6,
+            MeterCharge | MeterRefund | SplitUsage | LateUsage | Standing => 6,
+            Window | MonthlyTopUps | Overflow | Pause | Start | Trial => 0,
             Handover | FormerHolder | UnfedTopUp | EmptySeat => 7,
             Admission | Runs | Refusal | Ledger | Limits | Clock => 8,
         }

@@ -11,7 +11,7 @@ use super::{
     step::Step,
 };
 use crate::domain::{
-    catalog::{plan::Plan, versions::Catalog},
+    catalog::versions::Catalog,
     rules::credits::{payment::ResolvePayment, top_up::ReviewTopUp, view::GetWallet},
     scenario::{
         facts::{Fact, Facts},
@@ -19,7 +19,9 @@ use crate::domain::{
         world::World,
     },
     state::{
+        bill::Bill,
         grant::Grant,
+        hold::{Hold, HoldState},
         ledger::{Balance, Entry, EntryType},
         payment::Payment,
         subscription::{Subscription, SubscriptionState},
@@ -38,8 +40,12 @@ use crate::domain::{
 #[derive(Clone, Debug, PartialEq)]
 pub struct Standing {
     pub id: SubscriptionId,
+    /// It has begun, and not ended.
     pub is_live: bool,
+    pub is_scheduled: bool,
+    pub is_paused: bool,
     pub is_trial: bool,
+    pub trial_end: Option<Time>,
     pub plan: PlanKey,
     pub seats: u32,
     pub assigned: u32,
@@ -69,6 +75,10 @@ pub struct Frame {
     pub subscriptions: Vec<Standing>,
     /// The subscriptions' invoices so far.
     pub invoices: Vec<(InvoiceId, Payment)>,
+    /// How each of the bills so far stands.
+    pub bills: Vec<Payment>,
+    /// The money that is held toward bills.
+    pub pledged: Amount,
     pub catalog: Rc<Catalog>,
 }
 
@@ -77,6 +87,8 @@ pub struct Frame {
 pub struct Run {
     pub frames: Vec<Frame>,
     pub world: World,
+    /// Oldest first.
+    pub bills: Vec<Bill>,
     told: usize,
     /// The shop before each step at which a twin may part, which saves running the steps before it.
     forks: Vec<(usize, Shop)>,
@@ -157,6 +169,7 @@ impl Run {
             let world = shop.world;
             Ok(Self {
                 frames,
+                bills: world.all().cloned().collect(),
                 world,
                 told,
                 forks,
@@ -190,18 +203,46 @@ impl Run {
         self.world.get(id)
     }
 
+    pub fn has_member_limits(&self) -> bool {
+        ["limit.seat_", "limit.ann_", "limit.bob_"]
+            .iter()
+            .any(|word| self.mentions(word))
+    }
+
+    /// Whether an event may have been charged as of an earlier time.
+    pub fn has_late_events(&self) -> bool {
+        self.mentions("grace=")
+            && self.frames.iter().any(|frame| {
+                frame.did(&["event"])
+                    && (frame.step.has("again")
+                        || frame.step.sets("at=") && !frame.step.sets("at=+"))
+            })
+    }
+
     /// Whether any step has a word that starts so.
     pub fn mentions(&self, prefix: &str) -> bool {
         self.frames.iter().any(|frame| frame.step.sets(prefix))
     }
 
-    /// What is in the customer's fiat wallets. A history prices in one money at a time.
+    pub fn pays_bill(&self, entry: &Entry) -> bool {
+        let hold = entry.cause.hold.and_then(|id| self.world.get::<Hold>(id));
+        hold.is_some_and(|hold| hold.pays_bill)
+    }
+
+    /// Those that a step has made.
+    pub fn bills_of(&self, frame: &Frame) -> &[Bill] {
+        &self.bills[self.before(frame).bills.len()..frame.bills.len()]
+    }
+
+    /// What is in the customer's fiat wallets, and not held toward a bill. A history prices in one money at
+    /// a time.
     pub fn cash(&self, frame: &Frame) -> Amount {
         let wallets = frame.wallets.iter();
         wallets
             .filter(|view| is_money(&view.key.currency))
             .map(|view| view.balance.available + view.balance.reserved)
-            .sum()
+            .sum::<Amount>()
+            - frame.pledged
     }
 
     pub fn cash_gained(&self, frame: &Frame) -> Amount {
@@ -253,6 +294,11 @@ impl Frame {
                 .map(|grant| (grant.id, grant.remaining))
                 .collect(),
             catalog: catalog.map_or_else(|| Rc::new(world.catalog.clone()), Rc::clone),
+            bills: world.all::<Bill>().map(|bill| bill.payment).collect(),
+            pledged: (world.all::<Hold>())
+                .filter(|hold| hold.pays_bill && hold.state == HoldState::Open)
+                .map(|hold| hold.amount)
+                .sum(),
             answer,
             invoice,
             subscriptions,
@@ -327,6 +373,14 @@ impl Frame {
         self.grants.len() >= MAX_LIVE_GRANTS / 5 * 4
     }
 
+    /// Whether the step has moved a subscription's dates, or may have passed the start of one or the
+    /// end of a pause.
+    pub fn retimes(&self, before: &Self) -> bool {
+        let waits =
+            |one: &Standing| one.is_paused || one.is_scheduled && self.time >= one.period.start;
+        self.did(&["pause", "update"]) || before.subscriptions.iter().any(waits)
+    }
+
     /// For messages.
     pub fn at(&self) -> String {
         format!("at step {} `{}`", self.index, self.step)
@@ -337,7 +391,10 @@ impl Standing {
     fn of(subscription: &Subscription) -> Self {
         Self {
             id: subscription.id,
-            is_live: subscription.is_live(),
+            is_live: subscription.is_live() && !subscription.is_scheduled(),
+            is_scheduled: subscription.is_scheduled(),
+            is_paused: subscription.pause.is_some(),
+            trial_end: subscription.trial_end,
             is_trial: subscription.state == SubscriptionState::Trialing,
             plan: subscription.plan.key.clone(),
             seats: subscription.seats,
@@ -392,7 +449,11 @@ fn follow_invoices(
         let place = known.unwrap_or(invoices.len() - 1);
         if (may_confirm || known.is_none())
             && invoices[place].1 == Payment::Awaited
-            && world.catalog.plans().any(Plan::waits_for_payment)
+            && (step.has("paid")
+                || world
+                    .catalog
+                    .plans()
+                    .any(|plan| plan.waits_for_payment() || plan.apply_balance))
             && is_confirmed(invoice.clone(), world.clone())
         {
             invoices[place].1 = Payment::Confirmed;

@@ -80,7 +80,7 @@ fn simpler(step: &Step) -> Vec<Step> {
             steps.push(step.with_words([before, after].concat()));
         }
     }
-    for section in ["rollover", "overage", "top_up", "limit"] {
+    for section in ["rollover", "overage", "top_up", "limit", "in_trial"] {
         steps.push(step.with_words(step.words().filter(|word| !word.starts_with(section))));
     }
     steps.retain(|simpler| simpler.to_string().len() < step.to_string().len());
@@ -94,7 +94,7 @@ fn is_divider(word: &str) -> bool {
 /// Whether the language can read the step without the word. Names stay, as twins go by them.
 fn is_optional(step: &Step, before: &[&str], word: &str) -> bool {
     let is_key = before.last().is_none_or(|&last| last == "/");
-    let is_needed = ["count", "sum", "max", "last", "unlimited"].contains(&word)
+    let is_needed = ["count", "sum", "max", "last", "distinct", "unlimited"].contains(&word)
         || word.starts_with("fiat=")
         || Amount::read(word).is_some()
         || step.is(&["assign", "unassign"]) && word.starts_with('@');

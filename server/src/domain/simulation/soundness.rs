@@ -31,6 +31,7 @@ fn is_unchanged(before: &Frame, after: &Frame) -> bool {
         && before.grants == after.grants
         && before.subscriptions == after.subscriptions
         && before.invoices == after.invoices
+        && before.bills == after.bills
         && before.catalog.revision() == after.catalog.revision()
 }
 

@@ -103,7 +103,7 @@ impl Step {
 
     /// Whether an operator makes, fills or sets the wallet that the step names.
     pub fn is_operators(&self) -> bool {
-        self.is(&["wallet", "policy", "deactivate", "grant", "buy"])
+        self.is(&["wallet", "policy", "price", "deactivate", "grant", "buy"])
     }
 
     /// The rest of a comment that starts with `marker`, as a step whose verb that is.

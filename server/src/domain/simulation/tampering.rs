@@ -66,3 +66,35 @@ fn a_lost_entry_is_caught_by_the_replay_and_the_report() {
         });
     }
 }
+
+#[test]
+fn a_bill_for_less_than_the_price_is_caught() {
+    for check in [Check::Bills, Check::CreditsPaidFor] {
+        assert_caught(check, "plan a $40 100\nsubscribe a from=03-25", |run| {
+            run.bills[0].settlement.amount_due = Amount::ONE;
+        });
+    }
+}
+
+#[test]
+fn a_cycle_that_ignores_its_start_is_caught() {
+    assert_caught(Check::Start, "plan a 100\nsubscribe a from=03-25", |run| {
+        run.frames[2].subscriptions[0].period.start = run.world.clock;
+    });
+}
+
+#[test]
+fn a_second_trial_is_caught() {
+    let table = "plan a 100 trial=7d trial_once\nsubscribe a\nsubscribe a";
+    assert_caught(Check::Trial, table, |run| {
+        run.frames[3].subscriptions[1].trial_end = run.frames[3].subscriptions[0].trial_end;
+    });
+}
+
+#[test]
+fn a_pause_that_changes_the_outcome_is_caught() {
+    let table = "plan a 100\ns = subscribe a\n# pause\nclock 04-20\ndebit 1";
+    assert_caught(Check::Pause, table, |run| {
+        run.frames[4].subscriptions[0].period.end = run.world.clock;
+    });
+}

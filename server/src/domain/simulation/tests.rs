@@ -20,9 +20,9 @@ use super::{
 const QUICK_SEEDS: u64 = 1_000;
 /// So that a precondition cannot quietly switch a check off.
 const LEAST_APPLIED: u64 = 10;
-const VERBS: &str = "open currency meter plan clock wallet policy deactivate review grant adjust \
+const VERBS: &str = "open currency meter plan clock wallet policy price deactivate review grant adjust extend \
     void nth debit refund hold capture release invoice top_up confirm reject settle invoiced event \
-    usage buy subscribe change cancel assign unassign entry alert charge show";
+    usage buy subscribe change cancel pause resume update bill assign unassign entry alert charge show";
 
 fn number(name: &str) -> Option<u64> {
     let text = env::var(name).ok()?;

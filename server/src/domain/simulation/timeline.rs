@@ -26,6 +26,8 @@ pub struct Interval<'a> {
     /// The frame of the last sale or renewal.
     pub renewed: usize,
     pub begun: Time,
+    /// When it began here, which is later for a start in the past.
+    pub arrived: Time,
     /// What the price is for: neither alignment nor an end time shortens it.
     pub whole: Option<Span>,
     /// The mode of the change that began it, if one did.
@@ -81,6 +83,7 @@ impl<'a> Interval<'a> {
             frames: frame.index..frame.index + 1,
             renewed: frame.index,
             begun,
+            arrived: begun,
             whole: opening.and_then(|deal| whole(standing, begun, deal)),
             restarted: None,
             opening,
@@ -90,9 +93,13 @@ impl<'a> Interval<'a> {
     }
 
     /// The first interval, or one that a renewal began.
-    fn fresh(frame: &'a Frame, standing: &'a Standing, after: Option<&Standing>) -> Self {
-        let begun = after.map_or(frame.time, |old| old.period.end.max(standing.period.start));
-        let as_of = after.map_or(AsOf::Latest, |_| AsOf::Due(begun));
+    fn fresh(run: &Run, frame: &'a Frame, standing: &'a Standing) -> Self {
+        let (begun, is_due) = (standing.period.start, frame.step.is(&["clock"]));
+        let as_of = if is_due {
+            AsOf::Due(begun)
+        } else {
+            AsOf::Latest
+        };
         let (plan, seats) = (
             frame.catalog.plan_as_of(&standing.plan, as_of),
             standing.seats,
@@ -100,7 +107,34 @@ impl<'a> Interval<'a> {
         let deal = plan.ok().map(|(plan, _)| Deal { plan, seats });
         // Past a limit, a subscription stays on some older version.
         let deal = deal.filter(|deal| deal.plan.check_seats(seats).is_ok());
-        Self::new(frame, standing, begun, deal)
+        let mut interval = Self::new(frame, standing, begun, deal);
+        if !is_due {
+            interval.arrived = frame.time;
+        }
+        let mut steps = run
+            .frames
+            .iter()
+            .filter(|other| other.subject().is_some_and(|one| one.id == standing.id));
+        let is_first = run.bills[..frame.bills.len()].iter().all(|bill| {
+            bill.subscription
+                .is_none_or(|(id, span)| id != standing.id || span.start >= begun)
+        });
+        let is_anchored = is_first && steps.next().is_some_and(|made| made.step.sets("anchor="));
+        let counts_days = run.mentions("allocate=")
+            || is_anchored
+            || standing.is_aligned
+            || standing.end_time == Some(standing.period.end);
+        if counts_days && steps.any(|other| other.index < frame.index && other.step.is(&["pause"]))
+        {
+            // Its months are those of the time before the pause.
+            interval.whole = None;
+        } else if is_anchored {
+            interval.whole = deal.and_then(|deal| anchored(standing, deal));
+        }
+        if standing.is_paused {
+            interval.lost = 0;
+        }
+        interval
     }
 
     pub fn deal(&self, frame: usize) -> Option<Deal<'a>> {
@@ -129,12 +163,17 @@ impl<'a> Interval<'a> {
     }
 
     /// Takes in a change that applies now, and returns the interval that it begins, if any.
-    fn follow(&mut self, frame: &'a Frame, standing: &'a Standing) -> Option<Self> {
+    fn follow(
+        &mut self,
+        frame: &'a Frame,
+        before: &Standing,
+        standing: &'a Standing,
+    ) -> Option<Self> {
         let change = self
             .deal(frame.index)
             .and_then(|from| Change::of(frame, from));
         let is_trial = standing.is_trial;
-        let has_moved = standing.period != self.standing.period && !is_trial;
+        let has_moved = standing.period != before.period && !is_trial;
         let renewed = self.renewed;
         let next = |deal| Self {
             renewed,
@@ -180,6 +219,17 @@ fn whole(standing: &Standing, begun: Time, deal: Deal<'_>) -> Option<Span> {
     (!is_unclear).then_some(Span { start, end })
 }
 
+/// The whole interval that ends with a period which an anchor may have shortened.
+fn anchored(standing: &Standing, deal: Deal<'_>) -> Option<Span> {
+    let end = standing.period.end;
+    let start = Moment::at(end, standing.zone)
+        .minus(deal.plan.interval?)
+        .time();
+    let is_unclear =
+        standing.is_trial || standing.end_time == Some(end) || may_be_clamped(end, standing);
+    (!is_unclear).then_some(Span { start, end })
+}
+
 impl<'a> Timeline<'a> {
     pub fn of(run: &'a Run) -> Self {
         let mut timeline = Self {
@@ -204,20 +254,27 @@ impl<'a> Timeline<'a> {
         let before = self.run.before(frame).standing(standing.id);
         let mut intervals = self.intervals.iter_mut();
         let current = intervals.rfind(|interval| interval.standing.id == standing.id);
-        let Some(current) =
-            current.filter(|_| before.is_some_and(|old| frame.time < old.period.end))
-        else {
+        let goes_on = |old: &&Standing| {
+            let is_same =
+                (old.period.start, old.is_trial) == (standing.period.start, standing.is_trial);
+            old.is_live && (is_same || frame.step.is(&["change"]))
+        };
+        let Some((current, before)) = current.zip(before.filter(goes_on)) else {
             return self
                 .intervals
-                .push(Interval::fresh(frame, standing, before));
+                .push(Interval::fresh(self.run, frame, standing));
         };
+        // The sums count time by the clock. The twin with a pause judges what follows one.
+        if standing.is_paused {
+            current.lost = current.lost.min(frame.index);
+        }
         let is_changed = frame.did(&["change"])
             && !frame.step.has("at_end")
             && frame
                 .subject()
                 .is_some_and(|subject| subject.id == standing.id);
         match is_changed
-            .then(|| current.follow(frame, standing))
+            .then(|| current.follow(frame, before, standing))
             .flatten()
         {
             Some(next) => self.intervals.push(next),

@@ -2,13 +2,14 @@
 
 use minicbor::{Decode, Encode};
 
-use super::source::Source;
+use super::{bill::Bill, source::Source};
 use crate::domain::values::{
     amount::Amount,
     ids::{AlertId, GrantId, InvoiceId, SeatId, Sequence, WalletKey},
     money::Money,
     note::Metadata,
-    time::{IntervalUnit, Time},
+    time::Time,
+    window::{Window, WindowUnit},
 };
 
 #[derive(Clone, Debug, PartialEq, Encode, Decode)]
@@ -30,9 +31,11 @@ pub enum Alert {
         #[n(0)]
         limit: Amount,
         #[n(1)]
-        window: Option<IntervalUnit>,
+        window: Option<WindowUnit>,
         #[n(2)]
         spender: Option<SeatId>,
+        #[n(3)]
+        count: Option<u32>,
     },
     #[n(3)]
     PaymentAwaited {
@@ -46,6 +49,26 @@ pub enum Alert {
         source: Source,
         #[n(4)]
         cost: Option<Money>,
+    },
+    #[n(4)]
+    ShareReached {
+        #[n(0)]
+        percent: Amount,
+        #[n(1)]
+        limit: Amount,
+        #[n(2)]
+        spent: Amount,
+        #[n(3)]
+        window: Window,
+        #[n(4)]
+        reset: Time,
+        #[n(5)]
+        spender: Option<SeatId>,
+    },
+    #[n(5)]
+    BillCreated {
+        #[n(0)]
+        bill: Box<Bill>,
     },
 }
 

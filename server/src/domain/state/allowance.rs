@@ -7,7 +7,8 @@ use crate::domain::{
     catalog::policy::RolloverPolicy,
     values::{
         amount::Amount,
-        time::{Interval, Moment, Time},
+        omitted,
+        time::{Interval, Moment, Span, Time},
     },
 };
 
@@ -45,6 +46,19 @@ pub struct Allowance {
     /// change gives it its own terms.
     #[cbor(n(10), default)]
     pub is_added: bool,
+    /// The customer's number that its voiding took, if holds were open. It tells which changes of the
+    /// same instant came before.
+    #[n(11)]
+    pub voided: Option<i64>,
+    /// Its expiry does not follow the end of its period.
+    #[cbor(n(12), with = "omitted", has_nil)]
+    pub has_own_expiry: bool,
+    /// How many of the subscription's past pauses have moved its dates.
+    #[cbor(n(13), with = "omitted", has_nil)]
+    pub pauses: u32,
+    /// Since when the subscription is paused.
+    #[n(14)]
+    pub paused: Option<Time>,
 }
 
 impl Allowance {
@@ -70,6 +84,19 @@ impl Allowance {
             slot: None,
             ..self.clone()
         }
+    }
+
+    /// Moves its dates past those of the subscription's `pauses` that they do not show yet, and returns these.
+    pub fn pass<'p>(&mut self, pauses: &'p [Span]) -> &'p [Span] {
+        let unseen = pauses.get(self.pauses as usize..).unwrap_or_default();
+        for pause in unseen {
+            self.until = pause.delay(self.until);
+            if self.end.time() > pause.start {
+                self.end = self.end.delayed(pause.length());
+            }
+        }
+        self.pauses = pauses.len() as u32;
+        unseen
     }
 
     /// Whether two grants roll into one. Where the count does not matter, all rolled credits do,

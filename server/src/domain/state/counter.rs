@@ -10,6 +10,8 @@ use crate::domain::{
     values::{
         amount::Amount,
         ids::{DebitId, MeterKey},
+        note::Metadata,
+        omitted,
         time::Time,
     },
 };
@@ -43,6 +45,23 @@ pub struct Counter {
     /// The end of the UTC month, if it has counted with no subscription.
     #[n(9)]
     pub month_end: Option<Time>,
+    /// A distinct count's number, under which it keeps the values that it has seen.
+    #[n(10)]
+    pub series: Option<i64>,
+    /// The packages that are started and paid for.
+    #[cbor(n(11), with = "omitted", has_nil)]
+    pub packages: Vec<Package>,
+}
+
+#[derive(Clone, Debug, PartialEq, Encode, Decode)]
+pub struct Package {
+    /// What the override that it is of matches, if any.
+    #[n(0)]
+    pub properties: Metadata,
+    #[n(1)]
+    pub size: Amount,
+    #[n(2)]
+    pub left: Amount,
 }
 
 /// Units at one rate.
@@ -56,6 +75,9 @@ pub struct Layer {
     pub per_units: Amount,
     #[n(3)]
     pub round_up: bool,
+    /// If it is priced in whole packages, the units at its start that an earlier package covers.
+    #[n(4)]
+    pub prepaid: Option<Amount>,
 }
 
 /// Rises in one wallet share a debit, so that falls and refunds draw on the same credits and cannot
@@ -68,6 +90,20 @@ pub struct Paid {
     pub from: Amount,
     #[n(2)]
     pub amount: Amount,
+}
+
+impl Layer {
+    /// The units that are paid for: its own, or those of the packages that it starts.
+    pub fn billed(&self) -> Amount {
+        self.prepaid.map_or(self.units, |prepaid| {
+            self.units.less(prepaid).ceil_to(self.per_units)
+        })
+    }
+
+    /// What is left of the last package after it.
+    pub fn left(&self) -> Amount {
+        self.prepaid.unwrap_or_default() + self.billed() - self.units
+    }
 }
 
 impl Counter {
@@ -83,6 +119,8 @@ impl Counter {
             layers: Vec::new(),
             paid: Vec::new(),
             month_end: None,
+            series: None,
+            packages: Vec::new(),
         }
     }
 

@@ -1,5 +1,6 @@
 //! A subscription's billing intervals, and the allocation periods within them.
 
+use chrono::TimeDelta;
 use minicbor::{Decode, Encode};
 
 use crate::domain::values::{
@@ -16,6 +17,9 @@ pub struct Cycle {
     pub interval: Interval,
     #[n(2)]
     index: u32,
+    /// The interval as it was opened, which new rules of its zone do not move. Format 1 lacks it.
+    #[n(3)]
+    opened: Option<Span>,
 }
 
 /// One allocation period.
@@ -38,12 +42,36 @@ impl Cycle {
         } else {
             Moment::at(now, zone)
         };
+        Self::first(anchor, interval).reaching(now)
+    }
+
+    fn first(anchor: Moment, interval: Interval) -> Self {
         Self {
             anchor,
             interval,
             index: 0,
+            opened: Some(Span {
+                start: anchor.time(),
+                end: anchor.plus(interval).time(),
+            }),
         }
-        .reaching(now)
+    }
+
+    /// One that renews in step with `anchor`, in the interval that holds `now`.
+    pub fn anchored(anchor: Time, now: Time, zone: Zone, interval: Interval) -> Self {
+        let mut anchor = Moment::at(anchor, zone);
+        while anchor.time() > now {
+            anchor = anchor.minus(interval);
+        }
+        Self::first(anchor, interval).reaching(now)
+    }
+
+    pub fn delayed(self, by: TimeDelta) -> Self {
+        Self {
+            anchor: self.anchor.delayed(by),
+            opened: self.opened.map(|span| span.delayed(by)),
+            ..self
+        }
     }
 
     pub fn zone(&self) -> Zone {
@@ -57,26 +85,45 @@ impl Cycle {
     /// The cycle moved on to the interval that holds `now`.
     pub fn reaching(mut self, now: Time) -> Self {
         while self.span().end <= now.min(Time::from_micros(Time::MAX.micros() - 1)) {
+            let start = self.span().end;
             self.index += 1;
+            let end = self.boundary(self.index + 1).time();
+            self.opened = Some(Span { start, end });
         }
         self
     }
 
-    pub fn boundary(&self, index: u32) -> Moment {
+    fn boundary(&self, index: u32) -> Moment {
         self.anchor.plus(self.interval.times(index))
     }
 
     pub fn span(&self) -> Span {
-        Span {
-            start: self.boundary(self.index).time(),
-            end: self.boundary(self.index + 1).time(),
-        }
+        self.opened.unwrap_or_else(|| Span {
+            start: self.boundary(self.index).time_in_format_1(),
+            end: self.boundary(self.index + 1).time_in_format_1(),
+        })
     }
 
-    /// The allocation period that holds `now`. The last one ends with the billing interval.
-    pub fn slice(&self, step: Interval, now: Time) -> Slice {
-        let (first, last) = (self.boundary(self.index), self.boundary(self.index + 1));
-        let (end_time, start_of) = (last.time(), |part: u32| first.plus(step.times(part)));
+    /// The allocation period that holds `now`. The last one ends with the billing interval. Those
+    /// that are `open` keep their bounds.
+    pub fn slice(
+        &self,
+        step: Interval,
+        now: Time,
+        open: impl Iterator<Item = Span> + Clone,
+    ) -> Slice {
+        let pin = |moment: Moment| match self.opened {
+            Some(span) => {
+                let spans = open.clone().chain([span]);
+                moment.pinned_to(spans.flat_map(|span| [span.start, span.end]))
+            }
+            None => moment.pinned_to([moment.time_in_format_1()]),
+        };
+        let (first, last) = (
+            self.boundary(self.index),
+            pin(self.boundary(self.index + 1)),
+        );
+        let (end_time, start_of) = (last.time(), |part: u32| pin(first.plus(step.times(part))));
         let (mut parts, mut current) = (1, 0);
         while !self.has_length_of(step)
             && let start = start_of(parts).time()
@@ -135,5 +182,66 @@ impl Slice {
         amount
             .scale(Amount::ONE, Amount::ONE.times(self.parts))
             .floor(precision)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::domain::values::time::IntervalUnit::{Day, Month};
+
+    fn time(text: &str) -> Time {
+        let time: chrono::DateTime<chrono::Utc> = format!("{text}:00:00Z").parse().unwrap();
+        time.into()
+    }
+
+    /// Vancouver's midnights from 2 November 2026 were at 08:00 by the rules of 2025, and are at 07:00.
+    fn from_15_october() -> Cycle {
+        let zone = Zone::parse("America/Vancouver").unwrap();
+        Cycle::starting(time("2026-10-15T07"), zone, Interval::one(Month), false)
+    }
+
+    #[test]
+    fn an_open_interval_keeps_its_end_and_the_next_follows_the_new_rules() {
+        let (new, end) = (from_15_october(), time("2026-11-15T08"));
+        assert_eq!(new.span().end, time("2026-11-15T07"));
+        for opened in [None, Some(Span { end, ..new.span() })] {
+            let old = Cycle { opened, ..new };
+            let whole = |cycle: Cycle, now| cycle.slice(cycle.interval, now, [].into_iter()).span;
+            assert_eq!(
+                whole(old, time("2026-11-15T07")),
+                Span { end, ..new.span() }
+            );
+            let next = Span {
+                start: end,
+                end: time("2026-12-15T07"),
+            };
+            assert_eq!(
+                [old.reaching(end).span(), whole(old.reaching(end), end)],
+                [next; 2]
+            );
+        }
+    }
+
+    #[test]
+    fn an_open_allocation_period_is_neither_moved_nor_allocated_twice() {
+        // As if older rules had put its end an hour sooner.
+        let open = Span {
+            start: time("2026-11-03T07"),
+            end: time("2026-11-04T06"),
+        };
+        let at = |now| {
+            from_15_october()
+                .slice(Interval::one(Day), now, [open].into_iter())
+                .span
+        };
+        assert_eq!(at(open.start), open);
+        assert_eq!(
+            at(open.end),
+            Span {
+                start: open.end,
+                end: time("2026-11-05T07")
+            }
+        );
     }
 }

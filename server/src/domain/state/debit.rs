@@ -8,7 +8,7 @@ use crate::domain::values::{
     ids::{DebitId, WalletKey},
 };
 
-#[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
+#[derive(Clone, Debug, PartialEq, Encode, Decode)]
 pub enum Part {
     #[n(0)]
     Grant(#[n(0)] Allocation),
@@ -16,6 +16,9 @@ pub enum Part {
     Overage(#[n(0)] LotPosition, #[n(1)] Amount),
     #[n(2)]
     Unlimited(#[n(0)] Amount),
+    /// What the shared wallet paid for a seat.
+    #[n(3)]
+    Overflow(#[n(0)] Box<Debit>),
 }
 
 /// What is left to refund of a debit. Most debits are never refunded and have no such record:
@@ -42,6 +45,7 @@ impl Part {
             Self::Grant(Allocation { amount, .. })
             | Self::Overage(_, amount)
             | Self::Unlimited(amount) => amount,
+            Self::Overflow(ref debit) => debit.refundable(),
         }
     }
 
@@ -63,6 +67,13 @@ impl Part {
                 *own -= amount;
                 Self::Unlimited(amount)
             }
+            Self::Overflow(debit) => {
+                let parts = Vec::from_iter(debit.pop(amount).into_iter().rev());
+                Self::Overflow(Box::new(Debit {
+                    parts,
+                    ..Debit::clone(debit)
+                }))
+            }
         }
     }
 }
@@ -82,6 +93,12 @@ impl Debit {
         self.parts.iter().map(Part::amount).sum()
     }
 
+    pub fn has_overflow(&self) -> bool {
+        self.parts
+            .iter()
+            .any(|part| matches!(part, Part::Overflow(_)))
+    }
+
     /// Adds a further charge, joined to the last where it continues it.
     pub fn push(&mut self, part: Part) {
         match (self.parts.last_mut(), part) {
@@ -94,12 +111,12 @@ impl Debit {
                 *last += amount
             }
             (Some(Part::Unlimited(last)), Part::Unlimited(amount)) => *last += amount,
-            _ => self.parts.push(part),
+            (_, part) => self.parts.push(part),
         }
     }
 
     /// Takes `amount` off the end, last part first.
-    pub fn pop(&mut self, mut amount: Amount) -> Vec<Part> {
+    fn pop(&mut self, mut amount: Amount) -> Vec<Part> {
         let mut taken = Vec::new();
         while amount.is_positive()
             && let Some(last) = self.parts.last_mut()

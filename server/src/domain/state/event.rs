@@ -6,6 +6,7 @@ use crate::domain::values::{
     amount::Amount,
     ids::{CurrencyKey, DebitId, EventId, EventName, MeterKey, SeatId},
     note::Metadata,
+    omitted,
     time::Time,
 };
 
@@ -27,7 +28,7 @@ pub struct RecordedEvent {
     pub id: EventId,
     #[n(1)]
     pub event: Event,
-    /// Orders the customer's events by arrival.
+    /// Orders the customer's events by arrival. An unmatched one that is charged arrives anew.
     #[n(2)]
     pub number: i64,
     #[n(3)]
@@ -36,6 +37,9 @@ pub struct RecordedEvent {
     pub charges: Vec<EventCharge>,
     #[n(5)]
     pub refunded: bool,
+    /// What it was before each time that it was sent again and charged, oldest first.
+    #[cbor(n(6), with = "omitted", has_nil)]
+    pub superseded: Vec<Superseded>,
 }
 
 impl RecordedEvent {
@@ -63,4 +67,12 @@ pub struct EventCharge {
     pub available: Option<Amount>,
     #[n(7)]
     pub debit: Option<DebitId>,
+}
+
+#[derive(Clone, Debug, PartialEq, Encode, Decode)]
+pub struct Superseded {
+    #[n(0)]
+    pub number: i64,
+    #[n(1)]
+    pub charges: Vec<EventCharge>,
 }

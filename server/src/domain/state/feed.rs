@@ -11,6 +11,7 @@ use crate::domain::{
     values::{
         amount::Amount,
         ids::{SubscriptionId, WalletKey},
+        omitted,
         time::{Span, Time},
     },
 };
@@ -89,15 +90,35 @@ pub struct Feed {
     /// Another benefit's debt that has been added to its own, until the next change.
     #[cbor(n(17), default)]
     pub borrowed: Amount,
-    /// The `rate` of the plan before, if that did not wait for payment and this one does.
+    /// For a benefit that waits for payment: the part of `rate` that came under a plan which did not.
     #[cbor(n(18), default)]
     pub firm_rate: Amount,
+    /// Its subscription is paused, so none of its terms apply and it does not end.
+    #[cbor(n(19), with = "omitted", has_nil)]
+    pub is_paused: bool,
 }
 
 impl Feed {
+    /// The part of `rate` that has arrived whatever becomes of the invoice.
+    pub fn sure_rate(&self) -> Amount {
+        if self.benefit.on_payment {
+            self.firm_rate
+        } else {
+            self.rate
+        }
+    }
+
+    pub fn covers(&self, now: Time) -> bool {
+        self.is_paused || self.span.end > now
+    }
+
     /// When it is replaced or forgotten.
     pub fn end(&self) -> Time {
-        self.kept_until.unwrap_or(self.span.end)
+        if self.is_paused {
+            Time::MAX
+        } else {
+            self.kept_until.unwrap_or(self.span.end)
+        }
     }
 
     pub fn slot(&self) -> Option<SlotId> {

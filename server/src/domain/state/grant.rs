@@ -15,10 +15,10 @@ use crate::domain::{
     catalog::policy::Expiry,
     values::{
         amount::Amount,
-        ids::{GrantId, InvoiceId, MeterKey, WalletKey},
+        ids::{GrantId, InvoiceId, MeterKey, SubscriptionId, WalletKey},
         money::Money,
         note::Note,
-        time::{Moment, Time, Zone},
+        time::{Moment, Span, Time, Zone},
     },
 };
 
@@ -47,6 +47,7 @@ pub enum GrantState {
     Expired,
     Voided,
     Transferred,
+    Paused,
 }
 
 #[derive(Clone, Debug, PartialEq, Encode, Decode)]
@@ -100,6 +101,9 @@ pub struct Grant {
     /// Noted while holds are open, whose overage it would have repaid.
     #[n(21)]
     pub arrival: Option<Arrival>,
+    /// The part of `remaining` that a pause has moved to the account `pending`.
+    #[n(22)]
+    pub withheld: Option<Box<Allocation>>,
 }
 
 /// When a grant became available.
@@ -120,11 +124,55 @@ impl Grant {
         match self.phase {
             Phase::Pending => GrantState::Pending,
             Phase::Live if (self.remaining + self.held).is_zero() => GrantState::Exhausted,
+            Phase::Live if self.is_paused() => GrantState::Paused,
             Phase::Live => GrantState::Active,
             Phase::Expired => GrantState::Expired,
             Phase::Voided => GrantState::Voided,
             Phase::Transferred => GrantState::Transferred,
         }
+    }
+
+    pub fn subscription(&self) -> Option<SubscriptionId> {
+        Some(self.allowance.as_ref()?.stream.subscription)
+    }
+
+    pub fn is_paused(&self) -> bool {
+        self.allowance
+            .as_ref()
+            .is_some_and(|allowance| allowance.paused.is_some())
+    }
+
+    /// The time that its dates are measured against, which stands still in a pause.
+    pub fn clock(&self, now: Time) -> Time {
+        self.allowance
+            .as_ref()
+            .and_then(|allowance| allowance.paused)
+            .unwrap_or(now)
+    }
+
+    /// Takes in its subscription's past `pauses`, and the one that began at `paused`.
+    pub fn follow(&mut self, pauses: &[Span], paused: Option<Time>) {
+        let Some(allowance) = &mut self.allowance else {
+            return;
+        };
+        allowance.paused = paused;
+        for pause in allowance.pass(pauses) {
+            let copies_end = self.tie.as_mut().and_then(|tie| tie.copies_end.as_mut());
+            for end in self.expire.iter_mut().chain(copies_end) {
+                *end = pause.delay(*end);
+            }
+        }
+    }
+
+    pub fn withheld(&self) -> Amount {
+        self.withheld
+            .as_ref()
+            .map_or(Amount::ZERO, |credits| credits.amount)
+    }
+
+    /// Whether it is pending, and waits for nothing but its start.
+    pub fn is_ready(&self) -> bool {
+        self.phase == Phase::Pending && !self.awaits_payment && !self.is_paused()
     }
 
     pub fn rollover_count(&self) -> u32 {
@@ -135,7 +183,7 @@ impl Grant {
 
     pub fn due(&self) -> Option<Time> {
         match self.state() {
-            GrantState::Pending if !self.awaits_payment => Some(self.start),
+            GrantState::Pending if self.is_ready() => Some(self.start),
             GrantState::Active => self.expire,
             _ => None,
         }
@@ -144,7 +192,7 @@ impl Grant {
     pub fn has_ended(&self, now: Time) -> bool {
         match self.phase {
             Phase::Pending => false,
-            Phase::Live => self.expire.is_some_and(|expire| expire <= now),
+            Phase::Live => self.expire.is_some_and(|expire| expire <= self.clock(now)),
             Phase::Expired | Phase::Voided | Phase::Transferred => true,
         }
     }
@@ -152,13 +200,14 @@ impl Grant {
     /// A transferred grant does too, and passes them on to its seat's holder.
     pub fn takes_refunds(&self, now: Time) -> bool {
         matches!(self.phase, Phase::Live | Phase::Transferred)
-            && self.expire.is_none_or(|expire| expire > now)
+            && self.expire.is_none_or(|expire| expire > self.clock(now))
     }
 
     /// Whether the wallet must keep the grant. A spent allowance stays for its period, because a
     /// change of plan or holder can still end it. A copy that differs stays while credits can come
     /// back through the earlier ones.
     pub fn is_live(&self, now: Time, has_holds: bool) -> bool {
+        let now = self.clock(now);
         let current = self.phase == Phase::Live
             && self
                 .allowance
@@ -310,6 +359,7 @@ impl Grant {
             note: self.note.clone(),
             source: Some(self.source),
             invoice: self.invoice.clone(),
+            subscription: self.subscription(),
             ..Cause::default()
         }
     }
@@ -334,20 +384,33 @@ impl Grant {
             _ => return,
         };
         self.expire = end.map(Moment::time);
+        self.allowance
+            .iter_mut()
+            .for_each(|allowance| allowance.has_own_expiry = true);
         if let (Some(allowance), Some(end)) = (&mut self.allowance, end) {
             allowance.end = end;
         }
     }
 
     pub fn is_current_allowance(&self, stream: StreamId, now: Time) -> bool {
-        self.allowance
-            .as_ref()
-            .is_some_and(|allowance| allowance.stream == stream && allowance.until > now)
+        self.allowance.as_ref().is_some_and(|allowance| {
+            allowance.stream == stream && allowance.until > self.clock(now)
+        })
+    }
+
+    /// Whether it has rolled credits of the benefit that began before `time` and go on past it.
+    pub fn is_pooled(&self, stream: StreamId, time: Time) -> bool {
+        let allowance = self.allowance.as_ref();
+        allowance.is_some_and(|allowance| allowance.stream == stream && allowance.rolled > 0)
+            && self.phase == Phase::Live
+            && self.start < time
+            && self.expire > Some(time)
     }
 
     pub fn pays_for(&self, meter: Option<&MeterKey>) -> bool {
         self.phase == Phase::Live
             && self.remaining.is_positive()
+            && !self.is_paused()
             && (self.meters.is_empty() || meter.is_some_and(|meter| self.meters.contains(meter)))
     }
 

@@ -3,7 +3,8 @@
 use minicbor::{Decode, Encode};
 
 use crate::domain::values::{
-    ids::{NumberId, Sequence, SubscriptionId},
+    ids::{CurrencyKey, NumberId, Sequence, SubscriptionId},
+    omitted,
     time::Time,
 };
 
@@ -28,6 +29,14 @@ pub struct Head {
     /// Its subscriptions have the accounts that format 1 lacks.
     #[cbor(n(5), default)]
     pub has_accounts: bool,
+    /// Those in which a wallet has had meter prices of its own.
+    #[cbor(n(6), with = "omitted", has_nil)]
+    pub priced_currencies: Vec<CurrencyKey>,
+    #[cbor(n(7), with = "omitted", has_nil)]
+    pub had_trial: bool,
+    /// One of its subscriptions has been paused.
+    #[cbor(n(8), with = "omitted", has_nil)]
+    pub had_pause: bool,
 }
 
 impl Head {

@@ -13,6 +13,7 @@ use crate::domain::values::{
     amount::Amount,
     ids::{DebitId, GrantId, HoldId, InvoiceId, SeatId, WalletKey},
     note::Note,
+    omitted,
     time::Time,
 };
 
@@ -38,7 +39,7 @@ pub struct Hold {
     pub wallet: WalletKey,
     #[n(2)]
     pub state: HoldState,
-    /// The grants' part, the overage part and, under an unlimited benefit, the rest.
+    /// The grants' part, the overflow, the overage part and, under an unlimited benefit, the rest.
     #[n(3)]
     pub amount: Amount,
     #[n(4)]
@@ -65,6 +66,15 @@ pub struct Hold {
     /// Absent in format 1.
     #[n(14)]
     pub made: Option<Box<Made>>,
+    /// The hold on the shared wallet that has a part of `amount`, and that part.
+    #[n(15)]
+    pub overflow: Option<(HoldId, Amount)>,
+    /// For such a hold, the one that callers know.
+    #[n(16)]
+    pub part_of: Option<HoldId>,
+    /// It is the fiat wallet's part of a bill, and ends only with its invoice.
+    #[cbor(n(17), with = "omitted", has_nil)]
+    pub pays_bill: bool,
 }
 
 /// How things stood when a hold was made.
@@ -84,10 +94,21 @@ pub struct Made {
 }
 
 impl Hold {
+    /// The status of those that lists leave out.
+    pub const OVERFLOW: &str = "overflow";
+
+    pub fn status(&self) -> &'static str {
+        self.part_of.map_or(self.state.into(), |_| Self::OVERFLOW)
+    }
+
+    pub fn overflowed(&self) -> Amount {
+        self.overflow.map_or(Amount::ZERO, |(_, amount)| amount)
+    }
+
     pub fn cause(&self) -> Cause {
         Cause {
             note: self.note.clone(),
-            hold: Some(self.id),
+            hold: Some(self.part_of.unwrap_or(self.id)),
             invoice: self.invoice.clone(),
             spender: self.spender.clone(),
             ..Cause::default()

@@ -6,7 +6,8 @@ use minicbor::{Decode, Encode};
 
 use super::{account::IntervalAccount, grant::Grant, payment::Payment};
 use crate::domain::values::{
-    ids::{GrantId, HoldId, InvoiceId, WalletKey},
+    amount::Amount,
+    ids::{BillId, GrantId, HoldId, InvoiceId, WalletKey},
     time::Time,
 };
 
@@ -36,6 +37,15 @@ pub struct Invoice {
     /// When it was confirmed or cancelled. Format 1 did not note it.
     #[n(8)]
     pub resolved: Option<Time>,
+    /// What it asked and counted as received, once its account has gone on to another invoice.
+    #[cbor(n(9), default)]
+    pub trusted: Amount,
+    /// Those that are open.
+    #[cbor(n(10), default)]
+    pub bills: Vec<BillId>,
+    /// The fiat wallet paid for a pack in full, and that confirmed it.
+    #[cbor(n(11), default)]
+    pub is_self_paid: bool,
 }
 
 impl Invoice {
@@ -58,6 +68,9 @@ impl Invoice {
             advanced: Vec::new(),
             shelved: Vec::new(),
             resolved: None,
+            trusted: Amount::ZERO,
+            bills: Vec::new(),
+            is_self_paid: false,
         }
     }
 }

@@ -4,14 +4,22 @@ use std::collections::BTreeMap;
 
 use super::{
     alert::{Alert, Notice},
+    bill::Bill,
     head::Head,
     ledger::{Account, Allocation, Cause, Entry, EntryType, Movement, total},
     wallet::Wallet,
 };
-use crate::domain::values::{amount::Amount, ids::DebitId, note::Metadata, time::Time};
+use crate::domain::values::{
+    amount::Amount,
+    ids::{ApiKeyId, DebitId, GrantId, SubscriptionId, WalletKey},
+    note::Metadata,
+    time::Time,
+};
 
 pub struct Journal {
     pub head: Head,
+    /// The key whose call this is.
+    pub actor: Option<ApiKeyId>,
     written_at: Time,
     entries: Vec<Entry>,
     notices: Vec<Notice>,
@@ -25,6 +33,7 @@ impl Journal {
                 time: now,
                 ..head.clone()
             },
+            actor: None,
             written_at,
             entries: Vec::new(),
             notices: Vec::new(),
@@ -33,6 +42,10 @@ impl Journal {
 
     pub fn now(&self) -> Time {
         self.head.time
+    }
+
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
     }
 
     /// The id of a debit whose first entry is posted next.
@@ -49,8 +62,13 @@ impl Journal {
         allocations: Vec<Allocation>,
         cause: &Cause,
     ) {
-        if amount.is_zero() {
+        if amount.is_zero() && kind != EntryType::Extension {
             return;
+        }
+        if from == Account::Available && wallet.balance.pending.is_positive() {
+            for part in &allocations {
+                self.make_way(wallet, part.grant);
+            }
         }
         let movement = Movement {
             kind,
@@ -72,6 +90,8 @@ impl Journal {
             wallet: wallet.key.clone(),
             movement,
             after: wallet.balance,
+            actor: self.actor.clone(),
+            subscription: subscription_of(wallet, &allocations, cause),
             allocations,
             cause: cause.clone(),
             effective: self.now(),
@@ -88,6 +108,46 @@ impl Journal {
         cause: &Cause,
     ) {
         self.post(wallet, route, total(&allocations), allocations, cause);
+    }
+
+    /// Paused credits that have been taken from their grant become available, so that they can leave.
+    fn make_way(&mut self, wallet: &mut Wallet, id: GrantId) {
+        if let Ok(index) = wallet.index_of(id) {
+            let grant = &wallet.grants[index];
+            self.restore(wallet, index, grant.withheld().less(grant.remaining));
+        }
+    }
+
+    /// Makes up to `amount` of a grant's withheld credits available again.
+    pub fn restore(&mut self, wallet: &mut Wallet, index: usize, amount: Amount) {
+        let grant = &mut wallet.grants[index];
+        let Some(credits) = grant.withheld.as_mut().map(|all| all.split_off(amount)) else {
+            return;
+        };
+        grant.withheld.take_if(|rest| rest.amount.is_zero());
+        let (route, cause) = (
+            (EntryType::Resumption, Account::Pending, Account::Available),
+            grant.cause(),
+        );
+        self.post_grants(wallet, route, vec![credits], &cause);
+    }
+
+    /// Announces a bill, under the currency that holds its money.
+    pub fn announce(&mut self, wallet: WalletKey, bill: Bill, metadata: Metadata) {
+        let (id, alert) = (
+            self.head.next_id(),
+            Alert::BillCreated {
+                bill: Box::new(bill),
+            },
+        );
+        self.notices.push(Notice {
+            id,
+            wallet,
+            time: self.now(),
+            after: self.head.sequence,
+            alert,
+            metadata,
+        });
     }
 
     pub fn alert(&mut self, wallet: &Wallet, alert: Alert) {
@@ -129,4 +189,23 @@ impl Journal {
         self.stamp_notices();
         (self.head, self.entries, self.notices)
     }
+}
+
+/// That of the first of the grants that has one or, with no grants, the one that leads the wallet.
+fn subscription_of(
+    wallet: &Wallet,
+    allocations: &[Allocation],
+    cause: &Cause,
+) -> Option<SubscriptionId> {
+    let of_grant =
+        |part: &Allocation| wallet.grants[wallet.index_of(part.grant).ok()?].subscription();
+    let leader = wallet
+        .period
+        .subscription
+        .filter(|_| allocations.is_empty());
+    allocations
+        .iter()
+        .find_map(of_grant)
+        .or(cause.subscription)
+        .or(leader)
 }

@@ -6,7 +6,10 @@ use strum::{EnumString, IntoStaticStr};
 use super::{lot::LotPosition, source::Source};
 use crate::domain::values::{
     amount::Amount,
-    ids::{DebitId, EventId, GrantId, HoldId, InvoiceId, MeterKey, SeatId, Sequence, WalletKey},
+    ids::{
+        ApiKeyId, DebitId, EventId, GrantId, HoldId, InvoiceId, MeterKey, SeatId, Sequence,
+        SubscriptionId, WalletKey,
+    },
     money::Money,
     note::Note,
     time::Time,
@@ -50,6 +53,10 @@ pub enum EntryType {
     Forfeit,
     SeatTransfer,
     UnlimitedUsage,
+    Correction,
+    Extension,
+    Pause,
+    Resumption,
 }
 
 /// Credits going from one account to another.
@@ -59,6 +66,13 @@ pub struct Movement {
     pub from: Account,
     pub to: Account,
     pub amount: Amount,
+}
+
+impl Movement {
+    /// It moves credits between grants, so its allocations come to nothing.
+    pub fn is_between_grants(self) -> bool {
+        self.from == self.to && matches!(self.kind, EntryType::Rollover | EntryType::Correction)
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Encode, Decode)]
@@ -185,6 +199,8 @@ pub struct Cause {
     /// The seat that spent from a shared wallet.
     pub spender: Option<SeatId>,
     pub lot: Option<LotPosition>,
+    /// For the entries of a subscription's grant or overage that is not in the wallet.
+    pub subscription: Option<SubscriptionId>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -199,6 +215,10 @@ pub struct Entry {
     pub cause: Cause,
     pub effective: Time,
     pub created: Time,
+    /// The key whose call wrote it.
+    pub actor: Option<ApiKeyId>,
+    /// The one whose credits it moved, or whose terms it used.
+    pub subscription: Option<SubscriptionId>,
 }
 
 impl Entry {

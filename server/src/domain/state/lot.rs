@@ -9,6 +9,7 @@ use crate::domain::{
         amount::Amount,
         ids::{GrantId, LotId, Sequence, SubscriptionId, WalletKey},
         money::Money,
+        omitted,
         time::Time,
     },
 };
@@ -30,6 +31,9 @@ pub struct OverageTerms {
     pub subscription: Option<SubscriptionId>,
     #[n(4)]
     pub slot: Option<SlotId>,
+    /// `end` waits for the subscription to be resumed.
+    #[cbor(n(5), with = "omitted", has_nil)]
+    pub is_paused: bool,
 }
 
 impl OverageTerms {
@@ -48,7 +52,16 @@ impl OverageTerms {
             end: period.map(|(_, end)| end),
             subscription: period.map(|(id, _)| id),
             slot,
+            is_paused: false,
         }
+    }
+
+    pub fn deadline(&self) -> Option<Time> {
+        self.end.filter(|_| !self.is_paused)
+    }
+
+    pub fn is_overdue(&self, time: Time) -> bool {
+        self.deadline().is_some_and(|end| end <= time)
     }
 
     /// A subscription makes overage settle by itself, and must not put off the bill beyond its month.

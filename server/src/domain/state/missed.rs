@@ -1,20 +1,21 @@
 //! What held credits have missed. Until a hold is released they count as spent, so a wallet with open
-//! holds notes each step that would have gone otherwise without them.
+//! holds notes each step that would have gone otherwise without them. So does one that takes late events.
 
 use minicbor::{Decode, Encode};
 
 use super::{
-    account::ShiftId,
     allowance::Allowance,
     feed::StreamId,
     grant::Grant,
     lot::{Closing, OverageTerms},
+    shift::ShiftId,
 };
 use crate::domain::{
     catalog::plan::BenefitKey,
     values::{
         amount::Amount,
         ids::{GrantId, HoldId, Sequence, SubscriptionId},
+        omitted,
         time::Time,
     },
 };
@@ -68,6 +69,9 @@ pub struct Turn {
     /// It set unspent credits against the debt.
     #[n(10)]
     pub takes_back: bool,
+    /// How much more could have been spent before `excess` rose above zero.
+    #[cbor(n(11), with = "omitted", has_nil)]
+    pub slack: Amount,
 }
 
 /// How an allowance stopped being the current one.
@@ -125,15 +129,21 @@ impl Missed {
         missed.map(|&(number, _)| number).min()
     }
 
-    /// Drops what no open hold has missed.
-    pub fn keep_for(&mut self, oldest: HoldId) {
-        fn keep<T>(notes: &mut Vec<T>, oldest: HoldId, number: fn(&T) -> i64) {
-            notes.retain(|note| number(note) >= oldest.0);
+    /// Drops what no open hold has missed, and no late event can reach: all before `reach`.
+    pub fn keep_for(&mut self, oldest: Option<HoldId>, reach: Option<Time>) {
+        fn keep<T>(notes: &mut Vec<T>, is_needed: impl Fn(&T) -> bool) {
+            notes.retain(is_needed);
             notes.drain(..notes.len().saturating_sub(MAX_NOTES));
         }
-        keep(&mut self.turns, oldest, |turn| turn.number);
-        keep(&mut self.boundaries, oldest, |boundary| boundary.number);
-        keep(&mut self.closings, oldest, |closing| closing.0);
+        let is_missed = |number| oldest.is_some_and(|oldest| number >= oldest.0);
+        let is_needed =
+            |number, time| is_missed(number) || reach.is_some_and(|reach| time >= reach);
+        keep(&mut self.turns, |turn| is_needed(turn.number, turn.time));
+        keep(&mut self.boundaries, |boundary| {
+            is_needed(boundary.number, boundary.time)
+        });
+        keep(&mut self.closings, |closing| is_missed(closing.0));
+        self.subscribed.take_if(|_| oldest.is_none());
     }
 
     /// Hands what concerns a subscription's slot to its next holder.

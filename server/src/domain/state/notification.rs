@@ -68,12 +68,18 @@ notification_types! {
         Forfeit 19 "credit.rollover_forfeited",
         SeatTransfer 20 "credit.seat_transferred",
         UnlimitedUsage 21 "credit.unlimited_usage",
+        Correction 26 "credit.corrected",
+        Extension 27 "credit.extended",
+        Pause 29 "credit.paused",
+        Resumption 30 "credit.resumed",
     }
     alerts {
         LowBalance 22 "credit.balance_low",
         Depleted 23 "credit.depleted",
         LimitReached 24 "credit.limit_reached",
         PaymentAwaited 25 "credit.payment_awaited",
+        ShareReached 28 "credit.spending_alert",
+        BillCreated 31 "bill.created",
     }
 }
 

@@ -2,8 +2,9 @@
 
 use minicbor::{Decode, Encode};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, strum::IntoStaticStr)]
 #[cbor(index_only)]
+#[strum(serialize_all = "snake_case")]
 pub enum Payment {
     #[n(0)]
     Awaited,

@@ -53,7 +53,7 @@ macro_rules! kinds {
     };
 }
 
-// The numbers are stored. A new command takes the next one: `(22, 0) => (0, 0)`.
+// The numbers are stored. A new command takes the next one: `(26, 0) => (0, 0)`.
 kinds! {
     CreateWallet: (0, 1) => (0, 0),
     UpdateWallet: (1, 0) => (0, 0),
@@ -77,6 +77,10 @@ kinds! {
     Reassign: (19, 0) => (7, 1),
     ReviewTopUp: (20, 0) => (0, 0),
     Query: (21, 0) => (0, 0),
+    ExtendGrant: (22, 0) => (0, 0),
+    UpdateSubscription: (23, 0) => (0, 0),
+    PauseSubscription: (24, 0) => (0, 0),
+    ResumeSubscription: (25, 0) => (0, 0),
 }
 
 type Written = Result<(), encode::Error<Infallible>>;

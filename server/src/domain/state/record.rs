@@ -1,6 +1,7 @@
 //! The pieces in which a customer's state is loaded and stored.
 
 use super::{
+    bill::Bill,
     charge::OverageCharge,
     debit::Debit,
     event::RecordedEvent,
@@ -9,15 +10,17 @@ use super::{
     invoice::Invoice,
     ledger::Entry,
     lot::Lot,
+    past::Past,
     receipt::{Receipt, RequestKey},
     roster::Roster,
+    sighting::{Sighting, SightingKey},
     spending::SeatSpending,
     subscription::Subscription,
     wallet::Wallet,
 };
 use crate::domain::values::ids::{
-    ChargeId, DebitId, EventId, GrantId, HoldId, InvoiceId, LotId, Sequence, SubscriptionId,
-    WalletKey,
+    BillId, ChargeId, DebitId, EventId, GrantId, HoldId, InvoiceId, LotId, PastId, Sequence,
+    SubscriptionId, WalletKey,
 };
 
 pub trait Stored: Clone {
@@ -77,4 +80,7 @@ records! {
     RecordedEvent(id: EventId),
     Receipt(key: RequestKey),
     Entry(sequence: Sequence),
+    Past(id: PastId),
+    Sighting(key: SightingKey),
+    Bill(id: BillId),
 }

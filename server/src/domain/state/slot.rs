@@ -5,6 +5,7 @@ use minicbor::{Decode, Encode};
 use crate::domain::values::{
     amount::Amount,
     ids::{GrantId, HoldId, SubscriptionId, WalletKey},
+    omitted,
     time::Time,
 };
 
@@ -52,4 +53,6 @@ pub struct LeftHold {
     pub reserved: Amount,
     #[n(3)]
     pub overage: Amount,
+    #[cbor(n(4), with = "omitted", has_nil)]
+    pub overflow: Amount,
 }

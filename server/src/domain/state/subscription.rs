@@ -1,5 +1,7 @@
 //! A subscription and its schedule.
 
+use std::{borrow::Cow, collections::BTreeSet};
+
 use minicbor::{Decode, Encode};
 use strum::{EnumString, IntoStaticStr};
 
@@ -14,8 +16,9 @@ use crate::domain::{
         versions::PlanVersion,
     },
     values::{
-        ids::{InvoiceId, PlanKey, SubscriptionId},
+        ids::{CurrencyKey, InvoiceId, PlanKey, SubscriptionId},
         note::Metadata,
+        omitted,
         refusal::{Reason, Refusal},
         time::{Interval, Moment, Span, Time},
     },
@@ -33,6 +36,11 @@ pub enum SubscriptionState {
     Cancelled,
     #[n(3)]
     Ended,
+    #[n(4)]
+    Scheduled,
+    /// Only as callers see it. A paused subscription keeps the state that it resumes in.
+    #[n(5)]
+    Paused,
 }
 
 #[derive(Clone, Debug, PartialEq, Encode, Decode)]
@@ -88,6 +96,37 @@ pub struct Subscription {
     /// Format 1 left a change without proration waiting, and did not note what is in force.
     #[cbor(n(21), default)]
     pub is_behind: bool,
+    /// Absent if it is `created`.
+    #[n(22)]
+    pub start: Option<Time>,
+    /// What the first paid cycle renews in step with, until that has begun.
+    #[n(23)]
+    pub anchor: Option<Time>,
+    /// The caller has set `trial_end`, or that there is no trial.
+    #[cbor(n(24), with = "omitted", has_nil)]
+    pub has_own_trial: bool,
+    /// The trial's end was last moved forward.
+    #[cbor(n(25), with = "omitted", has_nil)]
+    pub is_trial_cut: bool,
+    #[n(26)]
+    pub pause: Option<Pause>,
+    /// The past ones, oldest first.
+    #[cbor(n(27), with = "omitted", has_nil)]
+    pub pauses: Vec<Span>,
+    /// Those of the shared wallets that only its earlier intervals have fed.
+    #[cbor(n(28), with = "omitted", has_nil)]
+    pub earlier_currencies: BTreeSet<CurrencyKey>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
+pub struct Pause {
+    #[n(0)]
+    pub start: Time,
+    #[n(1)]
+    pub resume: Option<Time>,
+    /// A release has altered a debt that offsets another benefit, which waits for the pause to end.
+    #[n(2)]
+    pub is_unbalanced: bool,
 }
 
 /// The schedule of one benefit within the current billing interval.
@@ -103,14 +142,52 @@ pub struct Stream {
     /// The benefit whose credits its debt offsets: the same currency's, for the other recipient.
     #[n(4)]
     pub heir: Option<BenefitKey>,
+    /// The cycle's allocation period that is open, which new rules of the zone do not move.
+    #[n(5)]
+    pub opened: Option<Span>,
 }
 
 impl Subscription {
+    /// Whether it has not ended.
     pub fn is_live(&self) -> bool {
-        matches!(
+        !matches!(
             self.state,
-            SubscriptionState::Trialing | SubscriptionState::Active
+            SubscriptionState::Cancelled | SubscriptionState::Ended
         )
+    }
+
+    pub fn is_scheduled(&self) -> bool {
+        self.state == SubscriptionState::Scheduled
+    }
+
+    pub fn shown_state(&self) -> SubscriptionState {
+        self.pause.map_or(self.state, |_| SubscriptionState::Paused)
+    }
+
+    pub fn start(&self) -> Time {
+        self.start.unwrap_or(self.created)
+    }
+
+    pub fn paused_since(&self) -> Option<Time> {
+        self.pause.map(|pause| pause.start)
+    }
+
+    /// `now` on a clock that has stood still in its pauses.
+    pub fn own_time(&self, now: Time) -> Time {
+        self.pauses
+            .iter()
+            .fold(now, |time, pause| time.plus(-pause.length()))
+    }
+
+    /// Whether it is in a trial or has been.
+    pub fn had_trial(&self) -> bool {
+        self.trial_end.is_some() && !self.streams.is_empty()
+    }
+
+    /// A benefit with the terms that apply now.
+    pub fn terms_of<'b>(&self, benefit: &'b Benefit) -> Cow<'b, Benefit> {
+        self.trial()
+            .map_or(Cow::Borrowed(benefit), |_| benefit.on_trial())
     }
 
     /// The plan and the seats that apply now.
@@ -139,8 +216,29 @@ impl Subscription {
     pub fn slice(&self, step: Interval, now: Time) -> Slice {
         let at = |time| Moment::at(time, self.cycle.zone());
         match self.trial() {
-            Some(end) => Slice::whole(at(self.created), at(end), step),
-            None => self.cycle.slice(step, now),
+            Some(end) => {
+                let start = self
+                    .pauses
+                    .iter()
+                    .fold(self.start(), |start, pause| start.plus(pause.length()));
+                Slice::whole(at(start), at(end), step)
+            }
+            None => {
+                let opened = self.streams.iter().filter_map(|stream| stream.opened);
+                self.cycle.slice(step, now, opened)
+            }
+        }
+    }
+
+    /// A stream whose part for the allocation period at `now` has been allocated.
+    pub fn open_stream(&self, key: BenefitKey, step: Interval, now: Time) -> Stream {
+        let span = self.slice(step, now).span;
+        Stream {
+            key,
+            step,
+            next: Some(span.end),
+            heir: None,
+            opened: self.trial().is_none().then_some(span),
         }
     }
 
@@ -151,7 +249,25 @@ impl Subscription {
     }
 
     pub fn restart_cycle(&mut self, interval: Interval, start: Time) {
-        self.cycle = Cycle::starting(start, self.cycle.zone(), interval, self.calendar_aligned);
+        let zone = self.cycle.zone();
+        self.cycle = match self.anchor {
+            Some(anchor) => Cycle::anchored(anchor, start, zone, interval),
+            None => Cycle::starting(start, zone, interval, self.calendar_aligned),
+        };
+        self.streams
+            .iter_mut()
+            .for_each(|stream| stream.opened = None);
+    }
+
+    /// Refuses what cannot be done while its clock stands still.
+    pub fn check_running(&self, what: &str) -> Result<(), Refusal> {
+        match self.pause {
+            None => Ok(()),
+            Some(_) => Err(Refusal::new(
+                Reason::SubscriptionPaused,
+                format!("the subscription is paused: resume it to {what}"),
+            )),
+        }
     }
 
     pub fn check_vacancies(&self, seats: u32) -> Result<(), Refusal> {

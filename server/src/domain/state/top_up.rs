@@ -2,7 +2,11 @@
 
 use minicbor::{Decode, Encode};
 
-use crate::domain::values::{ids::InvoiceId, time::Time};
+use crate::domain::values::{
+    amount::Amount,
+    ids::InvoiceId,
+    time::{IntervalUnit, Time, Zone},
+};
 
 #[derive(Clone, Debug, Default, PartialEq, Encode, Decode)]
 pub struct TopUps {
@@ -17,4 +21,23 @@ pub struct TopUps {
     /// When a guard stops holding back a top-up that is needed.
     #[n(3)]
     pub retry: Option<Time>,
+    /// The end of the UTC month of the last one, and the credits bought in that month.
+    #[n(4)]
+    pub month: Option<(Time, Amount)>,
+}
+
+impl TopUps {
+    pub fn bought_in_month(&self, now: Time) -> Amount {
+        self.month
+            .filter(|&(end, _)| end > now)
+            .map_or(Amount::ZERO, |(_, bought)| bought)
+    }
+
+    /// Notes credits that were bought `then` or, if negative, undone.
+    pub fn count(&mut self, amount: Amount, then: Time) {
+        let end = Zone::UTC.window(IntervalUnit::Month, then).end;
+        if self.month.is_none_or(|(last, _)| last <= end) {
+            self.month = Some((end, (self.bought_in_month(then) + amount).max(Amount::ZERO)));
+        }
+    }
 }

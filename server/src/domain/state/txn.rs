@@ -13,7 +13,7 @@ use super::{
 use crate::domain::{
     catalog::versions::Terms,
     values::{
-        ids::{InvoiceId, NumberId, Sequence, SubscriptionId, WalletKey},
+        ids::{InvoiceId, NumberId, SeatId, Sequence, SubscriptionId, WalletKey},
         refusal::{Reason, Refusal},
         time::Time,
     },
@@ -31,12 +31,23 @@ pub struct Txn<'a> {
     pub rehearsal: bool,
     /// The accounts that may have a surplus to pay out, once no wallet is being worked on.
     pub unsettled: BTreeSet<InvoiceId>,
-    /// The subscriptions in which a release has lowered a debt that offsets another benefit.
+    /// The subscriptions in which a release or a late event has altered a debt that offsets another benefit.
     pub unbalanced: BTreeSet<SubscriptionId>,
+    /// Whose limits the wallets of the reply show, beside their own.
+    pub members: Members,
+    /// The wallets whose past a late event has rewritten.
+    pub corrected: BTreeSet<WalletKey>,
     book: &'a Book,
     records: BTreeMap<Key, Record>,
     /// Wallets that belong in the reply although they did not change.
     mentioned: BTreeSet<WalletKey>,
+}
+
+pub enum Members {
+    None,
+    One(SeatId),
+    /// Those with a limit of their own.
+    All,
 }
 
 impl<'a> Txn<'a> {
@@ -47,6 +58,8 @@ impl<'a> Txn<'a> {
             rehearsal: false,
             unsettled: BTreeSet::new(),
             unbalanced: BTreeSet::new(),
+            members: Members::None,
+            corrected: BTreeSet::new(),
             book,
             records: BTreeMap::new(),
             mentioned: BTreeSet::new(),
@@ -56,6 +69,26 @@ impl<'a> Txn<'a> {
     /// When the changes take effect.
     pub fn now(&self) -> Time {
         self.terms.now
+    }
+
+    /// The customer's last number before this transaction.
+    pub fn since(&self) -> i64 {
+        self.book.head.number
+    }
+
+    /// The customer's last entry before this transaction.
+    pub fn stored_sequence(&self) -> Sequence {
+        self.book.head.sequence
+    }
+
+    /// A record as it was before this transaction.
+    pub fn stored<T: Stored>(&self, id: T::Id) -> Step<Option<&'a T>> {
+        self.book.get(id)
+    }
+
+    /// The records of one kind that have been put.
+    pub fn changed<'t, T: Stored + 't>(&'t self) -> impl Iterator<Item = &'t T> {
+        self.records.values().filter_map(T::of)
     }
 
     /// An id as callers see it.
@@ -146,9 +179,7 @@ impl<'a> Txn<'a> {
 
     /// The wallets that have been put.
     pub fn changed_wallets(&self) -> impl Iterator<Item = &WalletKey> {
-        self.records
-            .values()
-            .filter_map(|record| Some(&Wallet::of(record)?.key))
+        self.changed::<Wallet>().map(|wallet| &wallet.key)
     }
 
     /// Those, and the mentioned ones.

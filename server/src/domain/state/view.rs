@@ -1,13 +1,19 @@
 //! A wallet as callers see it.
 
+use std::collections::BTreeMap;
+
 use minicbor::{Decode, Encode};
 
 use super::ledger::Balance;
 use crate::domain::{
-    catalog::policy::Policy,
+    catalog::{
+        policy::{Policy, SpendingLimit},
+        price::Price,
+    },
     values::{
         amount::Amount,
-        ids::WalletKey,
+        ids::{MeterKey, WalletKey},
+        omitted,
         time::{Span, Time},
     },
 };
@@ -33,4 +39,32 @@ pub struct WalletView {
     pub rollover_end: Option<Time>,
     #[n(8)]
     pub policy: Option<Box<Policy>>,
+    /// Absent if no section is set anywhere.
+    #[n(9)]
+    pub effective_policy: Option<Box<Policy>>,
+    #[cbor(n(10), with = "omitted", has_nil)]
+    pub unlimited: bool,
+    #[cbor(n(11), with = "omitted", has_nil)]
+    pub limits: Vec<LimitView>,
+    #[cbor(n(12), with = "omitted", has_nil)]
+    pub meter_prices: BTreeMap<MeterKey, Price>,
+}
+
+/// Where a spending limit stands.
+#[derive(Clone, Debug, PartialEq, Encode, Decode)]
+pub struct LimitView {
+    #[n(0)]
+    pub limit: SpendingLimit,
+    /// With what is held.
+    #[n(1)]
+    pub spent: Amount,
+    /// Absent while no window is open.
+    #[n(2)]
+    pub reset: Option<Time>,
+}
+
+impl LimitView {
+    pub fn remaining(&self) -> Amount {
+        self.limit.amount.less(self.spent)
+    }
 }

@@ -1,4 +1,8 @@
-//! A wallet's live state, its period, and the terms in force for it.
+//! A wallet's live state, and its period.
+
+mod terms;
+
+use std::collections::BTreeMap;
 
 use minicbor::{Decode, Encode};
 
@@ -12,16 +16,16 @@ use super::{
     missed::Missed,
     slot::{Former, LeftHold, SlotId},
     spending::Spent,
+    standing::Standing,
     top_up::TopUps,
+    trace::Trace,
 };
 use crate::domain::{
-    catalog::{
-        currency::Currency,
-        policy::{OveragePolicy, Policy},
-    },
+    catalog::{currency::Currency, policy::Policy, price::Price},
     values::{
         amount::Amount,
         ids::{GrantId, HoldId, MeterKey, SeatId, Sequence, SubscriptionId, WalletKey},
+        omitted,
         refusal::{Reason, Refusal},
         time::{IntervalUnit, Span, Time, Zone},
     },
@@ -97,9 +101,26 @@ pub struct Wallet {
     /// The terms of the held or repaid overage that format 1 left, which noted none.
     #[n(24)]
     pub old_terms: Option<Box<OverageTerms>>,
+    /// The customer's own prices.
+    #[cbor(n(25), with = "omitted", has_nil)]
+    pub meter_prices: BTreeMap<MeterKey, Price>,
+    #[cbor(n(26), with = "omitted", has_nil)]
+    pub standing: Vec<Standing>,
+    /// What its open holds have taken from the shared wallet.
+    #[cbor(n(27), with = "omitted", has_nil)]
+    pub overflow_reserved: Amount,
+    /// Oldest first.
+    #[cbor(n(28), with = "omitted", has_nil)]
+    pub traces: Vec<Trace>,
+    /// A late event may reach back past what this transaction does.
+    #[cbor(skip)]
+    pub keeps_past: bool,
     /// Grants that became available in this transaction and have yet to repay overage.
     #[cbor(skip)]
     pub arrivals: Vec<GrantId>,
+    /// The period that ends in this transaction was a trial that had been shortened.
+    #[cbor(skip)]
+    pub ends_early: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
@@ -117,9 +138,21 @@ pub struct Period {
     /// The subscription that sets the period, if it is not the UTC month.
     #[n(4)]
     pub subscription: Option<SubscriptionId>,
+    /// That subscription is paused, and no other feeds the wallet, so the period does not end.
+    #[cbor(n(5), with = "omitted", has_nil)]
+    pub is_paused: bool,
 }
 
 impl Period {
+    /// Whether `used` counts the same spends in both.
+    pub fn is(&self, other: &Self) -> bool {
+        (self.since, self.opened) == (other.since, other.opened)
+    }
+
+    pub fn has_ended(&self, now: Time) -> bool {
+        !self.is_paused && self.span.end <= now
+    }
+
     /// The subscription that ends it, and when.
     pub fn subscription_end(&self) -> Option<(SubscriptionId, Time)> {
         self.subscription.map(|id| (id, self.span.end))
@@ -133,6 +166,7 @@ impl Period {
             since,
             used: Amount::ZERO,
             subscription: None,
+            is_paused: false,
         }
     }
 }
@@ -165,7 +199,13 @@ impl Wallet {
             left_holds: Vec::new(),
             missed: None,
             old_terms: None,
+            meter_prices: BTreeMap::new(),
+            standing: Vec::new(),
+            overflow_reserved: Amount::ZERO,
+            traces: Vec::new(),
+            keeps_past: false,
             arrivals: Vec::new(),
+            ends_early: false,
         }
     }
 
@@ -174,8 +214,13 @@ impl Wallet {
         let grants = self.grants.iter().filter_map(Grant::due);
         let holds = self.holds.iter().filter_map(|&(_, end)| end);
         let feeds = self.feeds.iter().map(Feed::end);
-        let lots = self.lots.iter().filter_map(|lot| lot.terms.end);
-        let period = self.period.subscription.map(|_| self.period.span.end);
+        let lots = self.lots.iter().filter_map(|lot| lot.terms.deadline());
+        let has_standing = self
+            .standing
+            .iter()
+            .any(|reading| reading.units.is_positive());
+        let turns = (self.period.subscription.is_some() || has_standing) && !self.period.is_paused;
+        let period = turns.then_some(self.period.span.end);
         // Nothing is bought for a vacant slot.
         let top_ups = self.top_ups.as_ref().filter(|_| !self.key.is_vacant());
         grants
@@ -198,6 +243,8 @@ impl Wallet {
         };
         for grant in &self.grants {
             held.reserved += grant.held;
+            held.pending += grant.withheld();
+            held.available -= grant.withheld();
             *if grant.phase == Phase::Pending {
                 &mut held.pending
             } else {
@@ -210,7 +257,7 @@ impl Wallet {
     pub fn live_feeds(&self) -> impl Iterator<Item = &Feed> {
         self.feeds
             .iter()
-            .filter(|feed| feed.state == FeedState::Live)
+            .filter(|feed| feed.state == FeedState::Live && !feed.is_paused)
     }
 
     /// The live feeds of the subscription that sets the wallet's terms.
@@ -244,6 +291,11 @@ impl Wallet {
         !self.holds.is_empty() || !self.formers.is_empty()
     }
 
+    /// Whether a release or a late event may have to do again what happens now.
+    pub fn may_be_redone(&self) -> bool {
+        self.keeps_past || self.may_have_holds()
+    }
+
     pub fn is_unlimited(&self) -> bool {
         self.live_feeds().any(|feed| feed.benefit.unlimited)
     }
@@ -253,36 +305,19 @@ impl Wallet {
         self.live_feeds().map(|feed| feed.given).sum()
     }
 
-    /// A policy section in force: the wallet's, else its benefit's, else the currency's.
-    pub fn term<'a, T>(
-        &'a self,
-        currency: &'a Currency,
-        section: impl Fn(&'a Policy) -> Option<T>,
-    ) -> Option<T> {
-        let benefits = self
-            .leading_feeds()
-            .filter_map(|feed| feed.benefit.policy.as_deref());
-        self.policy
-            .as_deref()
-            .into_iter()
-            .chain(benefits)
-            .chain([&currency.policy])
-            .find_map(section)
+    /// The changes that a late event can still reach back past, oldest first.
+    pub fn live_traces(&self, now: Time) -> &[Trace] {
+        &self.traces[self.traces.partition_point(|trace| trace.expire <= now)..]
     }
 
-    /// A policy section for a grant that `benefit`, if any, issues.
-    pub fn grant_term<T>(
-        &self,
-        benefit: Option<&Policy>,
-        currency: &Currency,
-        section: impl Fn(&Policy) -> Option<T>,
-    ) -> Option<T> {
-        self.policy
-            .as_deref()
+    /// The time of the first change that a late event may have to do again.
+    pub fn reach(&self, currency: &Currency, now: Time) -> Option<Time> {
+        let grace = Some(self.grace(currency)).filter(|grace| !grace.is_zero());
+        let first = self.live_traces(now).first().map(|trace| trace.time);
+        first
             .into_iter()
-            .chain(benefit)
-            .chain([&currency.policy])
-            .find_map(section)
+            .chain(grace.map(|grace| now.plus(-grace)))
+            .min()
     }
 
     /// Whether the UTC month has turned. That takes no entry, so it waits until the wallet is used.
@@ -366,6 +401,7 @@ impl Wallet {
 
     /// The feed whose current allowance the grant at `index` is part of.
     pub fn feed_of(&mut self, index: usize, now: Time) -> Option<&mut Feed> {
+        let now = self.grants[index].clock(now);
         let stream = self.grants[index]
             .allowance
             .as_ref()
@@ -400,18 +436,11 @@ impl Wallet {
 
     /// A benefit's unspent rolled credits that began before `time` and go on past it.
     pub fn rolled_before(&self, stream: StreamId, time: Time) -> Amount {
-        let is_pooled = |grant: &&Grant| {
-            let allowance = grant.allowance.as_ref();
-            allowance.is_some_and(|allowance| allowance.stream == stream && allowance.rolled > 0)
-                && grant.phase == Phase::Live
-                && grant.start < time
-                && grant.expire > Some(time)
-        };
-        self.grants
+        let pooled = self
+            .grants
             .iter()
-            .filter(is_pooled)
-            .map(|grant| grant.remaining)
-            .sum()
+            .filter(|grant| grant.is_pooled(stream, time));
+        pooled.map(|grant| grant.remaining).sum()
     }
 
     /// Whether anything in the wallet is of this slot.
@@ -449,9 +478,5 @@ impl Wallet {
             .iter()
             .filter(move |(_, end)| end.is_some_and(|end| end <= now))
             .map(|&(id, _)| id)
-    }
-
-    pub fn overage_policy(&self, currency: &Currency) -> Option<OveragePolicy> {
-        self.term(currency, |policy| policy.overage)
     }
 }

@@ -140,6 +140,16 @@ impl Amount {
         }
     }
 
+    /// The least multiple of `step` that is no smaller.
+    pub fn ceil_to(self, step: Self) -> Self {
+        let rest = self.0.checked_rem_euclid(step.0).unwrap_or(0);
+        if rest == 0 {
+            self
+        } else {
+            self + step - Self(rest)
+        }
+    }
+
     pub fn times(self, count: u32) -> Self {
         Self(self.0.saturating_mul(count.into()))
     }

@@ -185,6 +185,8 @@ number_ids! {
     AlertId: "alert";
     /// The number in an invoice id that the server makes.
     InvoiceNumber: "inv";
+    PastId: "past";
+    BillId: "bill";
 }
 
 /// A customer within its tenant: the unit of consistency.

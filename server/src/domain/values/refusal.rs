@@ -50,6 +50,7 @@ pub enum Reason {
     PlanKindMismatch,
     PriceCurrencyMismatch,
     SubscriptionEnded,
+    SubscriptionPaused,
     NoVacantSeat,
     SeatsInUse,
     NotASandbox,

@@ -3,14 +3,14 @@
 use std::fmt;
 
 use chrono::{
-    DateTime, Datelike, Days, Months, NaiveDate, NaiveDateTime, NaiveTime, Offset, SecondsFormat,
-    TimeDelta, TimeZone, Utc,
+    DateTime, Datelike, Days, Months, NaiveDate, NaiveDateTime, NaiveTime, SecondsFormat,
+    TimeDelta, Utc,
 };
 use chrono_tz::Tz;
 use minicbor::{Decode, Decoder, Encode, Encoder, decode, encode};
 use strum::{EnumString, IntoStaticStr};
 
-use super::amount::Amount;
+use super::{amount::Amount, omitted, zone_rules};
 
 /// Microseconds since 1970, UTC.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Encode, Decode)]
@@ -80,6 +80,26 @@ impl Span {
             Amount::from_raw(left.into()),
             Amount::from_raw((self.end.0 - self.start.0).into()),
         )
+    }
+
+    pub fn length(self) -> TimeDelta {
+        self.end.since(self.start)
+    }
+
+    pub fn delayed(self, by: TimeDelta) -> Self {
+        Self {
+            start: self.start.plus(by),
+            end: self.end.plus(by),
+        }
+    }
+
+    /// Where `time` lies once a clock has stood still for this span.
+    pub fn delay(self, time: Time) -> Time {
+        if time > self.start {
+            time.plus(self.length())
+        } else {
+            time
+        }
     }
 
     /// The span, ending at `end` if that is sooner.
@@ -159,19 +179,16 @@ impl Zone {
         self.0.name()
     }
 
-    fn local(self, time: Time) -> NaiveDateTime {
-        time.utc().with_timezone(&self.0).naive_local()
+    pub(super) fn local(self, time: Time) -> NaiveDateTime {
+        let utc = time.utc().naive_utc();
+        utc + zone_rules::offset_at(self.0, utc)
     }
 
     /// A repeated local time is its first occurrence. A skipped one moves forward by the gap.
-    fn resolve(self, local: NaiveDateTime) -> Time {
-        let offset = match self.0.offset_from_local_datetime(&local).earliest() {
-            Some(offset) => offset,
-            None => self
-                .0
-                .offset_from_utc_datetime(&(local - TimeDelta::days(1))),
-        };
-        (local - offset.fix()).and_utc().into()
+    pub(super) fn resolve(self, local: NaiveDateTime) -> Time {
+        (local - zone_rules::offset_of(self.0, local))
+            .and_utc()
+            .into()
     }
 
     /// The first day of the calendar `unit` that holds `time`.
@@ -224,9 +241,15 @@ pub struct Moment {
     #[n(2)]
     zone: Zone,
     #[n(3)]
-    months: u32,
+    months: i32,
     #[n(4)]
-    days: u32,
+    days: i32,
+    /// Microseconds that come after the calendar's arithmetic.
+    #[cbor(n(5), with = "omitted", has_nil)]
+    delay: i64,
+    /// The instant, if it was fixed under other rules of the zone than today's.
+    #[n(6)]
+    pinned: Option<Time>,
 }
 
 impl Moment {
@@ -244,6 +267,8 @@ impl Moment {
             zone,
             months: 0,
             days: 0,
+            delay: 0,
+            pinned: None,
         }
     }
 
@@ -262,32 +287,82 @@ impl Moment {
     }
 
     pub fn plus(self, interval: Interval) -> Self {
-        let (months, days) = interval.length();
+        self.moved(interval, 1)
+    }
+
+    pub fn minus(self, interval: Interval) -> Self {
+        self.moved(interval, -1)
+    }
+
+    fn moved(self, interval: Interval, sign: i32) -> Self {
+        let [months, days] = <[u32; 2]>::from(interval.length())
+            .map(|count| sign * i32::try_from(count).unwrap_or(i32::MAX));
         // Months apply before days, so months that follow days need a new anchor.
         let base = match self.wall_clock() {
-            Some(local) if months > 0 && self.days > 0 => Self::at_local(local, self.zone),
+            Some(local) if months != 0 && self.days != 0 => Self::at_local(local, self.zone),
             _ => self,
         };
         Self {
             months: base.months.saturating_add(months),
             days: base.days.saturating_add(days),
+            delay: self.delay,
+            pinned: self.pinned.filter(|_| (months, days) == (0, 0)),
             ..base
         }
     }
 
-    pub fn time(self) -> Time {
-        if (self.months, self.days) == (0, 0) {
-            return self.anchor;
+    /// It, and all that is counted from it, exactly this much later.
+    pub fn delayed(self, by: TimeDelta) -> Self {
+        Self {
+            delay: self
+                .delay
+                .saturating_add(by.num_microseconds().unwrap_or(i64::MAX)),
+            pinned: self.pinned.map(|time| time.plus(by)),
+            ..self
         }
-        self.wall_clock()
-            .map_or(Time::MAX, |local| self.zone.resolve(local))
+    }
+
+    pub fn time(self) -> Time {
+        self.pinned
+            .unwrap_or_else(|| self.time_by(zone_rules::offset_of))
+    }
+
+    pub fn time_in_format_1(self) -> Time {
+        self.time_by(zone_rules::offset_in_format_1)
+    }
+
+    fn time_by(self, offset: fn(Tz, NaiveDateTime) -> TimeDelta) -> Time {
+        let utc = |local| Time::from((local - offset(self.zone.0, local)).and_utc());
+        let time = match (self.months, self.days) {
+            (0, 0) => self.anchor,
+            _ => self.wall_clock().map_or(Time::MAX, utc),
+        };
+        time.plus(TimeDelta::microseconds(self.delay))
+    }
+
+    /// Keeps the moment where it was before its zone's rules changed, if one of `fixed` is that place.
+    /// Periods are at least a day long, so no other boundary is as near.
+    pub fn pinned_to(self, fixed: impl IntoIterator<Item = Time>) -> Self {
+        let time = self.time();
+        let is_moved = |old: &Time| *old != time && old.since(time).abs() <= TimeDelta::hours(3);
+        Self {
+            pinned: fixed.into_iter().find(is_moved).or(self.pinned),
+            ..self
+        }
     }
 
     fn wall_clock(self) -> Option<NaiveDateTime> {
-        DateTime::from_timestamp_micros(self.local)?
-            .naive_utc()
-            .checked_add_months(Months::new(self.months))?
-            .checked_add_days(Days::new(self.days.into()))
+        let (local, months) = (
+            DateTime::from_timestamp_micros(self.local)?.naive_utc(),
+            Months::new(self.months.unsigned_abs()),
+        );
+        let local = if self.months < 0 {
+            local.checked_sub_months(months)
+        } else {
+            local.checked_add_months(months)
+        };
+        local?
+            .checked_add_signed(TimeDelta::days(self.days.into()))
             .filter(|local| local.year() <= 9999)
     }
 }

@@ -11,13 +11,14 @@ use crate::{
             policy::{BurnOrder, OverageBehavior},
         },
         state::{
+            bill::BillKind,
             grant::GrantState,
             hold::HoldState,
             ledger::{Account, EntryType},
             source::Source,
             subscription::SubscriptionState,
         },
-        values::{refusal::Refusal, time::IntervalUnit},
+        values::{refusal::Refusal, time::IntervalUnit, window::WindowUnit},
     },
     webhooks::DeliveryState,
 };
@@ -43,12 +44,15 @@ impl<T: WireEnum> WireEnum for Option<T> {
 }
 
 macro_rules! wire_enums {
-    ($($own:ident = $wire:ident { $($variant:ident),* })*) => {$(
+    ($($own:ident = $wire:ident { $($variant:ident),* } $(- $other:ident)?)*) => {$(
         impl WireEnum for $own {
             fn parse(field: &str, number: i32) -> Result<Option<Self>, Refusal> {
                 match pb::$wire::try_from(number) {
                     Ok(pb::$wire::Unspecified) => Ok(None),
                     $(Ok(pb::$wire::$variant) => Ok(Some(Self::$variant)),)*
+                    $(Ok(other @ pb::$wire::$other) => {
+                        Err(Refusal::invalid(field, format_args!("cannot be {} here", other.as_str_name())))
+                    })?
                     Err(_) => Err(Refusal::invalid(field, format_args!("has the unknown value {number}"))),
                 }
             }
@@ -64,17 +68,19 @@ macro_rules! wire_enums {
 
 wire_enums! {
     Account = Account { Outside, Pending, Available, Reserved, Used, Expired, Overage, OverageReserved }
-    Aggregation = Aggregation { Count, Sum, Max, Last }
+    Aggregation = Aggregation { Count, Sum, Max, Last, Distinct }
+    BillKind = BillKind { Start, Renewal, Change, Pack }
     BurnOrder = BurnOrder { Priority, Fifo }
     DeliveryState = DeliveryState { Pending, Succeeded, Failed }
     EntryType = EntryType {
         Grant, PendingGrant, Activation, Adjustment, Void, AutoTopUp, ManualAdjustment, Debit,
         Overage, OverageRepaid, OverageForgiven, OverageBilled, OverageCarried, Hold, Capture,
-        Release, Refund, Expiry, Rollover, Forfeit, SeatTransfer, UnlimitedUsage
+        Release, Refund, Expiry, Rollover, Forfeit, SeatTransfer, UnlimitedUsage, Correction, Extension, Pause, Resumption
     }
-    GrantState = GrantState { Pending, Active, Exhausted, Expired, Voided, Transferred }
+    GrantState = GrantState { Pending, Active, Exhausted, Expired, Voided, Transferred, Paused }
     HoldState = HoldState { Open, Captured, Released, TimedOut }
-    IntervalUnit = IntervalUnit { Day, Week, Month, Year }
+    IntervalUnit = IntervalUnit { Day, Week, Month, Year } - Hour
+    WindowUnit = IntervalUnit { Hour, Day, Week, Month } - Year
     Operator = FilterOperator {
         Equal, NotEqual, LessThan, LessThanOrEqual, GreaterThan, GreaterThanOrEqual, Contains,
         NotContains
@@ -86,5 +92,5 @@ wire_enums! {
     Source = GrantSource {
         Manual, Promotion, Purchase, Subscription, Trial, Rollover, AutoTopUp, Proration, Refund
     }
-    SubscriptionState = SubscriptionState { Trialing, Active, Cancelled, Ended }
+    SubscriptionState = SubscriptionState { Trialing, Active, Cancelled, Ended, Scheduled, Paused }
 }

@@ -7,7 +7,10 @@ use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
 use crate::{
-    domain::values::refusal::{Reason, Refusal},
+    domain::values::{
+        ids::CustomerId,
+        refusal::{Reason, Refusal},
+    },
     store,
 };
 
@@ -55,6 +58,7 @@ fn code(reason: Reason) -> Code {
         | PlanKindMismatch
         | PriceCurrencyMismatch
         | SubscriptionEnded
+        | SubscriptionPaused
         | NoVacantSeat
         | SeatsInUse
         | NotASandbox
@@ -86,6 +90,16 @@ impl From<Refusal> for Status {
         }
         Self::with_error_details(code(refusal.reason), refusal.message, details)
     }
+}
+
+/// No rule asks whether a customer exists, so no refusal has this reason.
+pub fn no_such_customer(id: &CustomerId) -> Status {
+    let details = ErrorDetails::with_error_info("CUSTOMER_NOT_FOUND", DOMAIN, HashMap::new());
+    Status::with_error_details(
+        Code::NotFound,
+        format!("there is no customer {id:?}"),
+        details,
+    )
 }
 
 impl From<store::Error> for Status {

@@ -1,19 +1,16 @@
 //! Update masks.
 
-use std::sync::LazyLock;
-
-use creditd_client::proto as pb;
 use prost::Message;
-use prost_reflect::{DescriptorPool, DynamicMessage, Kind};
+use prost_reflect::{DynamicMessage, Kind};
 use prost_types::FieldMask;
 
 use super::parse::Parsed;
-use crate::domain::values::refusal::{Reason, Refusal};
+use crate::{
+    contract::DESCRIPTORS,
+    domain::values::refusal::{Reason, Refusal},
+};
 
 const MAX_PATH_BYTES: usize = 100;
-
-pub static DESCRIPTORS: LazyLock<DescriptorPool> =
-    LazyLock::new(|| DescriptorPool::decode(pb::FILE_DESCRIPTOR_SET).unwrap_or_default());
 
 pub fn unknown_path(path: &str, fields: &[&str]) -> Refusal {
     let path: String = path.chars().take(MAX_PATH_BYTES).collect();

@@ -22,7 +22,9 @@ use crate::domain::{
 
 const MAX_FILTER_DEPTH: u32 = 8;
 const MAX_CONDITIONS: usize = 500;
-const MAX_METERS_PER_EVENT: usize = 100;
+pub const MAX_METERS_PER_EVENT: usize = 100;
+const MAX_SUBTRACTED: usize = 16;
+const MAX_DIMENSIONS: usize = 3;
 
 /// `budget` counts the conditions of the whole meter.
 fn parse_filters(
@@ -75,11 +77,73 @@ fn parse_filters(
     })
 }
 
+fn parse_properties(field: &str, names: &[String], max: usize) -> Parsed<Vec<String>> {
+    parse::strings(field, names, max, |field, name| {
+        ensure(!name.is_empty(), field, "is required")?;
+        let is_single = names.iter().filter(|other| *other == name).count() == 1;
+        ensure(is_single, field, "is named twice")?;
+        parse::label(field, name.into())
+    })
+}
+
+/// Refuses an option that would do nothing, or not what it says.
+fn check_options(meter: &Meter) -> Parsed<()> {
+    let has_units = !matches!(
+        meter.aggregation,
+        Aggregation::Count | Aggregation::Distinct
+    );
+    let for_units = "needs a sum, a maximum or a last value";
+    let is_reserved = |name: &String| ["seat_id", "customer_id"].contains(&name.as_str());
+    ensure(
+        !meter.skip_if_missing || !meter.property.is_empty(),
+        "skip_if_missing",
+        "needs a property",
+    )?;
+    ensure(
+        meter.subtract.is_empty() || has_units,
+        "subtract",
+        for_units,
+    )?;
+    ensure(
+        !meter.subtract.contains(&meter.property),
+        "subtract",
+        "cannot name the meter's own property",
+    )?;
+    ensure(
+        meter.round_each_to.is_none() || has_units,
+        "round_each_to",
+        for_units,
+    )?;
+    ensure(
+        !meter.standing || meter.aggregation == Aggregation::Last,
+        "standing",
+        "needs AGGREGATION_LAST",
+    )?;
+    ensure(
+        !meter.dimensions.iter().any(is_reserved),
+        "dimensions",
+        "cannot be seat_id or customer_id, which a history always has",
+    )
+}
+
 pub fn parse(message: pb::Meter, catalog: &Catalog, created: Time) -> Parsed<Meter> {
     let meter = Meter {
         key: parse::id("key", &message.key)?,
         name: parse::label("name", message.name)?,
-        event_name: parse::id("event_name", &message.event_name)?,
+        event_name: match message.fallback {
+            true => ensure(
+                message.event_name.is_empty(),
+                "event_name",
+                "cannot be set with fallback",
+            )
+            .map(|()| None)?,
+            false => Some(parse::id("event_name", &message.event_name)?),
+        },
+        skip_if_missing: message.skip_if_missing,
+        subtract: parse_properties("subtract", &message.subtract, MAX_SUBTRACTED)?,
+        round_each_to: parse::maybe(parse::positive, "round_each_to", &message.round_each_to)?,
+        standing: message.standing,
+        dimensions: parse_properties("dimensions", &message.dimensions, MAX_DIMENSIONS)?,
         aggregation: Aggregation::parse("aggregation", message.aggregation)?
             .unwrap_or(Aggregation::Count),
         property: parse::label("property", message.property)?,
@@ -101,13 +165,18 @@ pub fn parse(message: pb::Meter, catalog: &Catalog, created: Time) -> Parsed<Met
         "aggregation",
         "is required with a property",
     )?;
+    check_options(&meter)?;
     let others = catalog
-        .meters_for(&meter.event_name)
+        .meters_for(meter.event_name.as_ref())
         .filter(|other| other.key != meter.key)
         .count();
     ensure(
         others < MAX_METERS_PER_EVENT,
-        "event_name",
+        if message.fallback {
+            "fallback"
+        } else {
+            "event_name"
+        },
         format_args!("already feeds {MAX_METERS_PER_EVENT} meters, the most it may"),
     )
     .map(|()| meter)
@@ -140,7 +209,13 @@ pub fn print(meter: &Meter) -> pb::Meter {
     pb::Meter {
         key: meter.key.to_string(),
         name: meter.name.clone(),
-        event_name: meter.event_name.to_string(),
+        event_name: print::text(&meter.event_name),
+        fallback: meter.event_name.is_none(),
+        skip_if_missing: meter.skip_if_missing,
+        subtract: meter.subtract.clone(),
+        round_each_to: meter.round_each_to.map(|step| step.to_string()),
+        standing: meter.standing,
+        dimensions: meter.dimensions.clone(),
         aggregation: meter.aggregation.wire(),
         property: meter.property.clone(),
         filters: meter.filters.iter().map(print_filter).collect(),

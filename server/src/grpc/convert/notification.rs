@@ -8,16 +8,17 @@ use serde_json::json;
 
 use super::{
     enums::WireEnum,
-    mask::DESCRIPTORS,
     parse::{self, Parsed},
     print,
     printer::Printer,
 };
+use crate::contract::DESCRIPTORS;
 use crate::domain::{
     catalog::versions::Catalog,
     state::{
         alert::Alert,
-        notification::{Content, Notification, NotificationType},
+        announcement::Announcement,
+        notification::{Content, NotificationType},
     },
     values::{
         ids::{Customer, TenantId},
@@ -43,13 +44,13 @@ pub fn print_type(kind: NotificationType) -> String {
 pub fn webhook_body(
     tenant: &TenantId,
     catalog: &Arc<Catalog>,
-    notification: &Notification,
+    announcement: &Announcement,
 ) -> Parsed<Vec<u8>> {
     let customer = Customer {
         tenant: tenant.clone(),
-        id: notification.customer.clone(),
+        id: announcement.notification.customer.clone(),
     };
-    let message = Printer::new(customer, catalog.clone()).notification(notification);
+    let message = Printer::new(customer, catalog.clone()).notification(announcement);
     let options = SerializeOptions::new()
         .use_proto_field_name(true)
         .skip_default_fields(false);
@@ -67,10 +68,11 @@ pub fn webhook_body(
 }
 
 impl Printer {
-    pub fn notification(&self, notification: &Notification) -> pb::Notification {
-        let (wallet, time, metadata) = match &notification.content {
-            Content::Entry(entry) => (&entry.wallet, entry.effective, &entry.cause.note.metadata),
-            Content::Alert(notice) => (&notice.wallet, notice.time, &notice.metadata),
+    pub fn notification(&self, announcement: &Announcement) -> pb::Notification {
+        let notification = &announcement.notification;
+        let (wallet, time) = match &notification.content {
+            Content::Entry(entry) => (&entry.wallet, entry.effective),
+            Content::Alert(notice) => (&notice.wallet, notice.time),
         };
         let mut message = pb::Notification {
             id: notification.subject().id(self.customer.tag()),
@@ -79,7 +81,8 @@ impl Printer {
             customer_id: self.customer.id.to_string(),
             currency: wallet.currency.to_string(),
             seat_id: wallet.seat_text().into(),
-            metadata: metadata.clone(),
+            metadata: announcement.metadata(),
+            position: notification.position.0,
             ..pb::Notification::default()
         };
         let alert = match &notification.content {
@@ -103,16 +106,37 @@ impl Printer {
                 })
             }
             Alert::Depleted => {}
+            Alert::BillCreated { bill } => message.bill = Some(self.bill(bill)),
             Alert::LimitReached {
                 limit,
                 window,
                 spender,
+                count,
             } => {
                 let kind = window.map_or(pb::LimitKind::Overage, |_| pb::LimitKind::Spending);
                 message.limit_reached = Some(pb::LimitReached {
                     kind: kind.into(),
                     limit: credits(*limit),
                     window: window.wire(),
+                    count: window.map_or(0, |_| count.unwrap_or(1).cast_signed()),
+                    spender_seat_id: print::text(spender),
+                })
+            }
+            Alert::ShareReached {
+                percent,
+                limit,
+                spent,
+                window,
+                reset,
+                spender,
+            } => {
+                message.spending_alert = Some(pb::SpendingAlert {
+                    percent: percent.to_string(),
+                    limit: credits(*limit),
+                    spent: credits(*spent),
+                    window: window.unit.wire(),
+                    count: window.count.cast_signed(),
+                    reset_time: print::time(*reset),
                     spender_seat_id: print::text(spender),
                 })
             }

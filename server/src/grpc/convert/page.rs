@@ -13,7 +13,7 @@ use crate::domain::values::{
 const DEFAULT_SIZE: usize = 100;
 const MAX_SIZE: usize = 1_000;
 /// Clients refuse a reply over 4 MiB by default.
-const MAX_BYTES: usize = 3 << 20;
+pub const MAX_BYTES: usize = 3 << 20;
 const CHECK_BYTES: usize = 12;
 
 /// Turns cursors into tokens that work only for one call, tenant and filter.

@@ -37,6 +37,10 @@ fn parse_benefit(
         "amount",
         "is required unless the benefit is unlimited",
     )?;
+    let own_policy = |message| {
+        policy::parse(message)
+            .and_then(|policy| currency.check_policy(&policy).map(|()| Box::new(policy)))
+    };
     let benefit = Benefit {
         currency: currency.key.clone(),
         amount: amount.unwrap_or_default(),
@@ -50,12 +54,21 @@ fn parse_benefit(
         expire_trial_credits: message.expire_trial_credits,
         proration: Proration::parse("proration", message.proration)?,
         cost: nested("cost", message.cost, parse::money)?,
-        policy: nested("policy", message.policy, |message| {
-            policy::parse(message)
-                .and_then(|policy| currency.check_policy(&policy).map(|()| Box::new(policy)))
-        })?,
+        policy: nested("policy", message.policy, own_policy)?,
+        trial_policy: nested("trial_policy", message.trial_policy, own_policy)?,
+        inherit_expiry: message.inherit_expiry,
     };
     currency.check("amount", benefit.amount)?;
+    if let Some(policy) = benefit
+        .trial_policy
+        .as_ref()
+        .and(benefit.on_trial().policy.as_deref())
+    {
+        ensure(interval.is_some(), "trial_policy", "needs a recurring plan")?;
+        currency
+            .check_policy(policy)
+            .map_err(|refusal| refusal.within("trial_policy"))?;
+    }
     currency.check("trial_amount", benefit.trial_amount.unwrap_or_default())?;
     if benefit.unlimited {
         ensure(interval.is_some(), "unlimited", "needs a recurring plan")?;
@@ -136,6 +149,8 @@ pub fn parse(message: pb::Plan, old: Option<&Plan>, catalog: &Catalog, now: Time
             .collect::<Parsed<_>>()?,
         created: old.map_or(now, |old| old.created),
         deleted: old.and_then(|old| old.deleted),
+        trial_once: message.trial_once,
+        apply_balance: message.apply_balance,
     };
     ensure(
         old.is_none_or(|old| old.interval.is_some() == interval.is_some()),
@@ -161,6 +176,7 @@ pub fn parse(message: pb::Plan, old: Option<&Plan>, catalog: &Catalog, now: Time
     )?;
     for (field, is_set) in [
         ("trial", plan.trial.is_some()),
+        ("trial_once", plan.trial_once),
         ("price_per_seat", plan.price_per_seat.is_some()),
         ("meter_prices", prices > 0),
     ] {
@@ -192,6 +208,11 @@ pub fn print(plan: &Plan, catalog: &Catalog) -> pb::Plan {
                 .policy
                 .as_ref()
                 .map(|own| policy::print(own, credits)),
+            trial_policy: benefit
+                .trial_policy
+                .as_ref()
+                .map(|own| policy::print(own, credits)),
+            inherit_expiry: benefit.inherit_expiry,
         }
     };
     pb::Plan {
@@ -202,13 +223,11 @@ pub fn print(plan: &Plan, catalog: &Catalog) -> pb::Plan {
         price_per_seat: plan.price_per_seat.map(print::money),
         trial: plan.trial.map(print::interval),
         benefits: plan.benefits.iter().map(benefit).collect(),
-        meter_prices: plan
-            .meter_prices
-            .iter()
-            .map(|(meter, own)| (meter.to_string(), price::print(own)))
-            .collect(),
+        meter_prices: price::print_all(&plan.meter_prices),
         create_time: print::time(plan.created),
         delete_time: plan.deleted.and_then(print::time),
+        trial_once: plan.trial_once,
+        apply_balance: plan.apply_balance,
     }
 }
 

@@ -1,5 +1,8 @@
 //! Policies, to and from the wire.
 
+use std::time::Duration;
+
+use chrono::TimeDelta;
 use creditd_client::proto as pb;
 use strum::VariantArray;
 
@@ -11,18 +14,22 @@ use super::{
 };
 use crate::domain::{
     catalog::policy::{
-        BurnOrder, Expiry, LowBalancePolicy, OverageBehavior, OverageLimit, OveragePolicy, Policy,
-        RolloverPolicy, Section, SpendingLimit, SpendingPolicy, TopUpPolicy, TopUpSize,
+        BurnOrder, Expiry, LateUsagePolicy, LowBalancePolicy, OverageBehavior, OverageLimit,
+        OveragePolicy, Policy, RolloverPolicy, Section, SpendingLimit, SpendingPolicy, TopUpPolicy,
+        TopUpSize,
     },
     values::{
         amount::Amount,
         refusal::{Refusal, ensure},
-        time::IntervalUnit,
+        window::WindowUnit,
     },
 };
 
 const MAX_THRESHOLDS: usize = 20;
 const MAX_SPENDING_LIMITS: usize = 12;
+const MAX_MEMBER_LIMITS: usize = 200;
+const MAX_WINDOW_COUNT: u32 = 1_000;
+const MAX_GRACE_DAYS: i64 = 35;
 const MAX_TOP_UPS_PER_DAY: u32 = 1_000;
 
 /// The currency's precision is checked later, by [`Policy::check`].
@@ -36,6 +43,8 @@ pub fn parse(policy: pb::Policy) -> Parsed<Policy> {
         low_balance: nested("low_balance", policy.low_balance, low_balance)?,
         auto_top_up: nested("auto_top_up", policy.auto_top_up, top_up)?,
         spending: nested("spending", policy.spending, spending)?,
+        late_usage: nested("late_usage", policy.late_usage, late_usage)?,
+        seat_overflow: policy.seat_overflow.map(|overflow| overflow.enabled),
     })
 }
 
@@ -70,6 +79,7 @@ fn rollover(rollover: pb::RolloverPolicy) -> Parsed<RolloverPolicy> {
             .map(|count| parse::count("max_count", count, 0..=1_000))
             .transpose()?,
         unlimited_count: rollover.unlimited_count,
+        include_current: rollover.include_current,
     })
 }
 
@@ -139,27 +149,77 @@ fn top_up(policy: pb::AutoTopUpPolicy) -> Parsed<TopUpPolicy> {
         size,
         grant_before_payment: policy.grant_before_payment,
         max_per_day,
+        max_per_month: maybe(parse::amount, "max_per_month", &policy.max_per_month)?,
+    })
+}
+
+fn limit(limit: pb::SpendingLimit) -> Parsed<SpendingLimit> {
+    let unit = WindowUnit::required("window", limit.window)?;
+    ensure(
+        limit.seat_id.is_empty() || !limit.per_seat,
+        "seat_id",
+        "cannot be set with per_seat",
+    )?;
+    let count = limit
+        .count
+        .map(|count| parse::count("count", count, 1..=MAX_WINDOW_COUNT));
+    Ok(SpendingLimit {
+        amount: parse::amount("amount", &limit.amount)?,
+        unit,
+        per_seat: limit.per_seat,
+        count: count.transpose()?,
+        from_first_use: limit.from_first_use,
+        seat: parse::optional_id("seat_id", &limit.seat_id)?,
+        alert_percents: parse::strings(
+            "alert_percents",
+            &limit.alert_percents,
+            MAX_THRESHOLDS,
+            parse::percent,
+        )?,
     })
 }
 
 fn spending(policy: pb::SpendingPolicy) -> Parsed<SpendingPolicy> {
-    let limit = |limit: pb::SpendingLimit| {
-        let window = IntervalUnit::required("window", limit.window)?;
-        ensure(
-            window != IntervalUnit::Year,
-            "window",
-            "must be a day, a week or a month",
-        )?;
-        Ok(SpendingLimit {
-            amount: parse::amount("amount", &limit.amount)?,
-            window,
-            per_seat: limit.per_seat,
-        })
-    };
+    let own = policy
+        .limits
+        .iter()
+        .filter(|limit| !limit.seat_id.is_empty())
+        .count();
+    ensure(
+        own <= MAX_MEMBER_LIMITS,
+        "limits",
+        format_args!("has more than {MAX_MEMBER_LIMITS} items with a seat_id"),
+    )?;
     Ok(SpendingPolicy {
-        limits: parse::messages("limits", policy.limits, MAX_SPENDING_LIMITS, limit)?,
+        limits: parse::messages("limits", policy.limits, MAX_SPENDING_LIMITS + own, limit)?,
         zone: parse::zone(&policy.time_zone)?,
     })
+}
+
+fn late_usage(policy: pb::LateUsagePolicy) -> Parsed<LateUsagePolicy> {
+    let grace = parse::duration("grace", policy.grace.unwrap_or_default())?;
+    ensure(
+        TimeDelta::microseconds(grace) <= TimeDelta::days(MAX_GRACE_DAYS),
+        "grace",
+        format_args!("must be at most {MAX_GRACE_DAYS} days"),
+    )?;
+    Ok(LateUsagePolicy { grace })
+}
+
+pub fn print_limit(limit: &SpendingLimit, credits: impl Fn(Amount) -> String) -> pb::SpendingLimit {
+    pb::SpendingLimit {
+        amount: credits(limit.amount),
+        window: limit.unit.wire(),
+        per_seat: limit.per_seat,
+        count: limit.count.map(u32::cast_signed),
+        from_first_use: limit.from_first_use,
+        seat_id: print::text(&limit.seat),
+        alert_percents: limit
+            .alert_percents
+            .iter()
+            .map(ToString::to_string)
+            .collect(),
+    }
 }
 
 pub fn print(policy: &Policy, credits: impl Fn(Amount) -> String + Copy) -> pb::Policy {
@@ -176,6 +236,14 @@ pub fn print(policy: &Policy, credits: impl Fn(Amount) -> String + Copy) -> pb::
             },
         }),
         burn_order: policy.burn_order.wire(),
+        late_usage: policy.late_usage.map(|late| pb::LateUsagePolicy {
+            grace: Duration::from_micros(late.grace.unsigned_abs())
+                .try_into()
+                .ok(),
+        }),
+        seat_overflow: policy
+            .seat_overflow
+            .map(|enabled| pb::SeatOverflowPolicy { enabled }),
         unit_value: policy.unit_value.map(print::money),
         rollover: policy.rollover.map(|rollover| pb::RolloverPolicy {
             enabled: rollover.enabled,
@@ -185,6 +253,7 @@ pub fn print(policy: &Policy, credits: impl Fn(Amount) -> String + Copy) -> pb::
             valid_for: rollover.valid_for.map(print::interval),
             max_count: rollover.max_count.map(u32::cast_signed),
             unlimited_count: rollover.unlimited_count,
+            include_current: rollover.include_current,
         }),
         overage: policy.overage.map(|overage| {
             let (limit, limit_percent) = match overage.limit {
@@ -218,17 +287,14 @@ pub fn print(policy: &Policy, credits: impl Fn(Amount) -> String + Copy) -> pb::
                 target,
                 grant_before_payment: top_up.grant_before_payment,
                 max_per_day: top_up.max_per_day.map(u32::cast_signed),
+                max_per_month: top_up.max_per_month.map(credits),
             }
         }),
         spending: policy.spending.as_ref().map(|spending| pb::SpendingPolicy {
             limits: spending
                 .limits
                 .iter()
-                .map(|limit| pb::SpendingLimit {
-                    amount: credits(limit.amount),
-                    window: limit.window.wire(),
-                    per_seat: limit.per_seat,
-                })
+                .map(|limit| print_limit(limit, credits))
                 .collect(),
             time_zone: spending
                 .zone
@@ -238,20 +304,31 @@ pub fn print(policy: &Policy, credits: impl Fn(Amount) -> String + Copy) -> pb::
     }
 }
 
-/// The sections that a mask names or, without one, that the policy sets.
-pub fn sections(paths: &[String], policy: &Policy) -> Parsed<Vec<Section>> {
-    let mut sections = Vec::new();
+/// The sections that a wallet's mask names, and whether it names the meter prices. Without a mask, what
+/// the update sets.
+pub fn sections(
+    paths: &[String],
+    policy: &Policy,
+    has_prices: bool,
+) -> Parsed<(Vec<Section>, bool)> {
+    let (mut sections, mut sets_prices) = (Vec::new(), has_prices && paths.is_empty());
     for path in paths {
+        sets_prices |= path == "meter_prices" || path == "*";
         match path
             .strip_prefix("policy.")
             .and_then(|name| name.parse().ok())
         {
             Some(section) => sections.push(section),
             None if path == "policy" || path == "*" => sections.extend(Section::VARIANTS),
+            None if path == "meter_prices" => {}
             None => {
                 return Err(mask::unknown_path(
                     path,
-                    &["policy", "or a whole section such as policy.overage"],
+                    &[
+                        "meter_prices",
+                        "policy",
+                        "or a whole section such as policy.overage",
+                    ],
                 ));
             }
         }
@@ -265,5 +342,5 @@ pub fn sections(paths: &[String], policy: &Policy) -> Parsed<Vec<Section>> {
     }
     sections.sort_unstable();
     sections.dedup();
-    Ok(sections)
+    Ok((sections, sets_prices))
 }

@@ -6,7 +6,7 @@ use creditd_client::proto as pb;
 
 use super::{
     enums::WireEnum,
-    policy,
+    policy, price,
     print::{balance, credits, money, text, time},
 };
 use crate::domain::{
@@ -14,7 +14,7 @@ use crate::domain::{
     state::{charge::OverageCharge, grant::Grant, hold::Hold, ledger::Entry, view::WalletView},
     values::{
         amount::Amount,
-        ids::{CurrencyKey, Customer, NumberId, Tag},
+        ids::{CurrencyKey, Customer, NumberId, Tag, WalletKey},
     },
 };
 
@@ -62,6 +62,20 @@ impl Printer {
             policy: view.policy.as_ref().map(|own| policy::print(own, credits)),
             balance: balance(&view.balance, credits),
             spendable: view.spendable.map(credits),
+            meter_prices: price::print_all(&view.meter_prices),
+            effective_policy: Some(
+                view.effective_policy
+                    .as_ref()
+                    .map(|all| policy::print(all, credits))
+                    .unwrap_or_default(),
+            ),
+            unlimited: view.unlimited,
+            limits: Vec::from_iter(view.limits.iter().map(|view| pb::LimitStatus {
+                limit: Some(policy::print_limit(&view.limit, credits)),
+                spent: credits(view.spent),
+                remaining: credits(view.remaining()),
+                reset_time: view.reset.and_then(time),
+            })),
             period: Some(pb::WalletPeriod {
                 start_time: time(view.period.start),
                 end_time: time(view.period.end),
@@ -72,13 +86,26 @@ impl Printer {
         }
     }
 
+    /// As many as fit in a reply.
     pub fn wallets(&self, views: &[WalletView]) -> Vec<pb::Wallet> {
-        views.iter().map(|view| self.wallet(view)).collect()
+        let (wallets, mut bytes) = (views.iter().map(|view| self.wallet(view)), 0);
+        Vec::from_iter(wallets.take_while(|wallet| {
+            bytes += prost::Message::encoded_len(wallet);
+            bytes <= super::page::MAX_BYTES
+        }))
     }
 
-    /// The wallet of a call that addresses only one.
-    pub fn only_wallet(&self, views: &[WalletView]) -> Option<pb::Wallet> {
-        views.first().map(|view| self.wallet(view))
+    /// The wallet that a call addresses or, for a seat without one in use, the shared one. The call may
+    /// have changed others too, such as that of a seat's former holder.
+    pub fn wallet_at(&self, key: &WalletKey, views: &[WalletView]) -> Option<pb::Wallet> {
+        let find = |seat| {
+            views
+                .iter()
+                .find(|view| (&view.key.currency, &view.key.seat) == (&key.currency, seat))
+        };
+        find(&key.seat)
+            .or_else(|| find(&None))
+            .map(|view| self.wallet(view))
     }
 
     pub fn grant(&self, grant: &Grant) -> pb::Grant {
@@ -193,6 +220,8 @@ impl Printer {
             meter: text(&cause.meter),
             invoice_id: text(&cause.invoice),
             spender_seat_id: text(&cause.spender),
+            actor: text(&entry.actor),
+            subscription_id: self.optional_id(entry.subscription),
         }
     }
 }

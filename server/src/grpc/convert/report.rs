@@ -49,5 +49,12 @@ pub fn print_row(catalog: &Catalog, row: &Row) -> pb::ReportRow {
         removed: credits(sums.removed),
         closing: credits(sums.closing),
         revenue: row.revenue.iter().map(revenue).collect(),
+        overage: Some(pb::ReportOverage {
+            used: credits(row.overage.used),
+            billed: credits(row.overage.billed),
+            forgiven: credits(row.overage.forgiven),
+            repaid: credits(row.overage.repaid),
+            outstanding: credits(row.overage.outstanding),
+        }),
     }
 }

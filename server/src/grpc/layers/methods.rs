@@ -2,22 +2,30 @@
 
 use std::{collections::HashMap, sync::LazyLock};
 
-use crate::access::Scope::{self, Admin, Read, Root, Usage, Write};
+use prost_reflect::MethodDescriptor;
+
+use crate::{
+    access::Scope::{self, Admin, Read, Root, Usage, Write},
+    contract,
+};
 
 /// The least scope for each call of each service.
 #[rustfmt::skip]
 const GUARDED: &[(&str, Scope, &[&str])] = &[
     ("AdminService", Root, &["CreateTenant", "ListTenants"]),
     ("AdminService", Admin, &["AdvanceClock", "CreateApiKey", "ListApiKeys", "RevokeApiKey"]),
-    ("BillingService", Read, &["ListOverageCharges"]),
+    ("BillingService", Read, &["ListBills", "ListOverageCharges"]),
     ("BillingService", Write, &["ConfirmPayment", "CancelPayment", "SettleOverage", "MarkOverageChargeInvoiced"]),
+    ("CatalogService", Write, &["ApplyCatalog"]),
     ("CreditService", Read, &["ListGrants", "GetHold", "ListHolds"]),
     ("CreditService", Usage, &["Debit", "CreateHold", "CaptureHold", "ReleaseHold"]),
-    ("CreditService", Write, &["GrantCredits", "AdjustGrant", "VoidGrant", "Refund"]),
+    ("CreditService", Write, &["GrantCredits", "AdjustGrant", "ExtendGrant", "VoidGrant", "Refund"]),
     ("CurrencyService", Read, &["GetCurrency", "ListCurrencies"]),
     ("CurrencyService", Write, &["CreateCurrency", "UpdateCurrency", "DeleteCurrency", "UndeleteCurrency"]),
+    ("CustomerService", Read, &["ListCustomers", "GetCustomer"]),
+    ("CustomerService", Write, &["UpdateCustomer"]),
     ("LedgerService", Read, &["ListEntries", "GetBalanceAt", "GetReport"]),
-    ("MeterService", Read, &["GetMeter", "ListMeters", "ListEvents", "GetUsage"]),
+    ("MeterService", Read, &["GetMeter", "ListMeters", "ListEvents", "GetUsage", "GetUsageHistory"]),
     ("MeterService", Usage, &["IngestEvents"]),
     ("MeterService", Write, &["CreateMeter", "UpdateMeter", "DeleteMeter"]),
     ("NotificationService", Read, &[WATCH]),
@@ -27,7 +35,7 @@ const GUARDED: &[(&str, Scope, &[&str])] = &[
     ("PlanService", Write, &["CreatePlan", "UpdatePlan", "DeletePlan"]),
     ("SubscriptionService", Read, &["GetSubscription", "ListSubscriptions", "ListSeats"]),
     ("SubscriptionService", Write, &["PurchasePlan", "CreateSubscription", "ChangeSubscription", "CancelSubscription"]),
-    ("SubscriptionService", Write, &["AssignSeat", "UnassignSeat"]),
+    ("SubscriptionService", Write, &["UpdateSubscription", "PauseSubscription", "ResumeSubscription", "AssignSeat", "UnassignSeat"]),
     ("WalletService", Read, &["GetWallet", "ListWallets"]),
     ("WalletService", Write, &["CreateWallet", "BatchCreateWallets", "UpdateWallet", "DeactivateWallet"]),
 ];
@@ -55,42 +63,52 @@ impl Method {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
-pub enum Route {
-    Open,
-    Guarded(Method),
+pub struct Route {
+    /// Unset where no key is needed.
+    pub guard: Option<Method>,
+    /// Unset for reflection, which is gRPC only.
+    pub rpc: Option<MethodDescriptor>,
 }
 
-pub fn route(path: &str) -> Option<Route> {
+pub fn route(path: &str) -> Option<&'static Route> {
     static ROUTES: LazyLock<HashMap<String, Route>> = LazyLock::new(|| {
         let guarded = GUARDED.iter().flat_map(|&(service, scope, names)| {
-            names.iter().map(move |&name| {
-                (
-                    format!("/creditd.v1.{service}/{name}"),
-                    Route::Guarded(Method { name, scope }),
-                )
-            })
+            let path = move |name| format!("/{}.{service}/{name}", contract::PACKAGE);
+            names
+                .iter()
+                .map(move |&name| (path(name), Some(Method { name, scope })))
         });
-        let open = OPEN.iter().map(|&path| (path.to_owned(), Route::Open));
-        guarded.chain(open).collect()
+        let open = OPEN.iter().map(|&path| (path.to_owned(), None));
+        let mut rpcs = HashMap::new();
+        for service in contract::DESCRIPTORS.services() {
+            rpcs.extend(service.methods().map(|rpc| (contract::path(&rpc), rpc)));
+        }
+        let routes = guarded.chain(open).map(|(path, guard)| {
+            let rpc = rpcs.remove(&path);
+            (path, Route { guard, rpc })
+        });
+        routes.collect()
     });
-    ROUTES.get(path).copied()
+    ROUTES.get(path)
+}
+
+/// The least scope of a key that may make the call.
+pub fn least_scope(rpc: &MethodDescriptor) -> Option<Scope> {
+    Some(route(&contract::path(rpc))?.guard?.scope)
 }
 
 #[cfg(test)]
 mod tests {
-    use prost_reflect::DescriptorPool;
 
     use super::*;
 
     #[test]
     fn the_table_is_the_contract() {
-        let pool = DescriptorPool::decode(creditd_client::proto::FILE_DESCRIPTOR_SET).unwrap();
         let mut count = 0;
-        for service in pool.services() {
+        for service in contract::services() {
             for rpc in service.methods() {
-                let path = format!("/{}/{}", service.full_name(), rpc.name());
-                let Some(Route::Guarded(method)) = route(&path) else {
+                let path = contract::path(&rpc);
+                let Some(method) = route(&path).and_then(|route| route.guard) else {
                     panic!("{path} has no scope");
                 };
                 assert_eq!(method.is_stream(), rpc.is_server_streaming(), "{path}");

@@ -1,9 +1,12 @@
-//! What every call passes on its way to a service: observation, access and admission. It must never
-//! know a service, or what a message means.
+//! What every call passes on its way to a service: observation, its deadline, access and admission.
+//! It must never know a service, or what a message means.
 
 pub mod access;
 pub mod admission;
+mod compression;
+pub mod deadline;
+pub mod front;
 mod keyring;
-mod methods;
+pub mod methods;
 pub mod observer;
 pub mod step;

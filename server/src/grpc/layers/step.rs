@@ -1,22 +1,20 @@
 //! Tower layers around the RPCs that need a key.
 
-use std::{
-    convert::Infallible,
-    sync::Arc,
-    task::{Context, Poll},
-};
+use std::sync::Arc;
 
-use futures_util::future::{BoxFuture, Either, FutureExt, ready};
 use tonic::{Status, body::Body, service::Routes};
-use tower::{Layer, Service, ServiceExt};
+use tower::{Layer, ServiceExt};
 
-use super::methods::{self, Method, Route};
+use super::methods::Method;
+use crate::grpc::connect::form::Connect;
 
 pub type Response = http::Response<Body>;
 
 /// A request for a method of the contract.
 pub struct Call {
     pub method: Method,
+    /// Unset for gRPC. Below admission, every call reads as gRPC.
+    pub connect: Option<Connect>,
     pub request: http::Request<Body>,
 }
 
@@ -69,42 +67,5 @@ impl<S, N: Clone> Clone for Stacked<S, N> {
 impl<S: Step, N: Next> Next for Stacked<S, N> {
     fn run(&self, call: Call) -> impl Future<Output = Result<Response, Status>> + Send {
         self.0.around(call, &self.1)
-    }
-}
-
-/// Sends health and reflection straight to their services, and all else through the layers.
-#[derive(Clone)]
-pub struct Front<N> {
-    pub open: Routes,
-    pub guarded: Arc<N>,
-}
-
-impl<N: Next> Service<http::Request<Body>> for Front<N> {
-    type Response = Response;
-    type Error = Infallible;
-    type Future = Either<
-        <Routes as Service<http::Request<Body>>>::Future,
-        BoxFuture<'static, Result<Response, Infallible>>,
-    >;
-
-    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
-        Poll::Ready(Ok(()))
-    }
-
-    fn call(&mut self, request: http::Request<Body>) -> Self::Future {
-        Either::Right(match methods::route(request.uri().path()) {
-            Some(Route::Open) => return Either::Left(self.open.call(request)),
-            Some(Route::Guarded(method)) => {
-                let guarded = self.guarded.clone();
-                Box::pin(async move {
-                    let outcome = guarded.run(Call { method, request }).await;
-                    Ok(outcome.unwrap_or_else(Status::into_http))
-                })
-            }
-            None => ready(Ok(
-                Status::unimplemented("there is no such call").into_http()
-            ))
-            .boxed(),
-        })
     }
 }

@@ -7,12 +7,13 @@ use tokio_util::sync::CancellationToken;
 use tonic::{Response, Status};
 
 use crate::{
+    access::Caller,
     domain::{
         rules::{command::Command, usage::ingestion::EventWindow},
         state::receipt::Outcome,
         values::{ids::Customer, refusal::Refusal},
     },
-    engine::{Engine, Feed, Task},
+    engine::{Engine, Feed, Rollups, Task},
     grpc::convert::{parse, printer::Printer},
     webhooks::AddressGuard,
 };
@@ -23,6 +24,7 @@ pub type Rpc<T> = Result<Response<T>, Status>;
 #[derive(Clone)]
 pub struct Api {
     pub engine: Engine,
+    pub rollups: Rollups,
     pub event_window: EventWindow,
     pub notifications: Notifications,
 }
@@ -31,16 +33,18 @@ impl Api {
     /// Runs one command. An empty `request_id` is none.
     pub(super) async fn run<C: Command>(
         &self,
+        caller: &Caller,
         customer: Customer,
         command: C,
         request_id: &str,
     ) -> Result<(Outcome<C::Reply>, Printer), Refusal> {
-        self.run_or_rehearse(customer, command, request_id, false)
+        self.run_or_rehearse(caller, customer, command, request_id, false)
             .await
     }
 
     pub(super) async fn run_or_rehearse<C: Command>(
         &self,
+        caller: &Caller,
         customer: Customer,
         command: C,
         request_id: &str,
@@ -54,6 +58,7 @@ impl Api {
                 commands: vec![command],
                 request_id,
                 rehearsal,
+                actor: caller.key.clone(),
             })
             .await?;
         Ok((outcome, Printer::new(customer, view.catalog)))

@@ -15,13 +15,14 @@ use crate::{
             payment::ResolvePayment,
             settlement::{MarkInvoiced, SettleOverage},
         },
-        state::{charge::OverageCharge, payment::Payment},
+        state::{bill::Bill, charge::OverageCharge, payment::Payment},
         values::{
-            ids::Customer,
+            ids::CustomerId,
             refusal::{Reason, Refusal},
         },
     },
     grpc::convert::{
+        bill,
         caller::WireCaller,
         enums::WireEnum,
         page::page,
@@ -34,14 +35,16 @@ use crate::{
 impl Api {
     async fn resolve(
         &self,
-        customer: Customer,
+        caller: &Caller,
+        customer_id: &str,
         invoice_id: &str,
         payment: Payment,
         request_id: &str,
     ) -> Parsed<Vec<pb::Wallet>> {
         let (outcome, print) = self
             .run(
-                customer,
+                caller,
+                caller.customer(customer_id)?,
                 ResolvePayment {
                     invoice: parse::id("invoice_id", invoice_id)?,
                     outcome: payment,
@@ -62,7 +65,8 @@ impl BillingService for Api {
         let (caller, request) = Caller::of(request)?;
         let wallets = self
             .resolve(
-                caller.customer(&request.customer_id)?,
+                &caller,
+                &request.customer_id,
                 &request.invoice_id,
                 Payment::Confirmed,
                 &request.request_id,
@@ -78,7 +82,8 @@ impl BillingService for Api {
         let (caller, request) = Caller::of(request)?;
         let wallets = self
             .resolve(
-                caller.customer(&request.customer_id)?,
+                &caller,
+                &request.customer_id,
                 &request.invoice_id,
                 Payment::Cancelled,
                 &request.request_id,
@@ -87,20 +92,60 @@ impl BillingService for Api {
         reply(pb::CancelPaymentResponse { wallets })
     }
 
+    async fn list_bills(
+        &self,
+        request: Request<pb::ListBillsRequest>,
+    ) -> Rpc<pb::ListBillsResponse> {
+        let (caller, mut request) = Caller::of(request)?;
+        let (page, payment) = (
+            page!("ListBills", caller, request)?,
+            bill::parse_state(request.state)?,
+        );
+        let filter = RecordFilter {
+            customer: caller
+                .customer_filter(&request.customer_id)?
+                .map(|customer| customer.id),
+            ..RecordFilter::default()
+        };
+        let catalog = self.list_view(&caller, &filter).await?.catalog;
+        let mut reader = self.engine.store().reader().await?;
+        let bills = reader
+            .bills(
+                &caller.tenant,
+                filter.customer.as_ref(),
+                payment,
+                page.after.as_ref(),
+                page.limit(),
+            )
+            .await?;
+        let item = |(id, bill): (CustomerId, Bill)| {
+            let print = Printer::new(caller.with(id.clone()), catalog.clone());
+            ((bill.created, id, bill.id.0), print.bill(&bill))
+        };
+        let (bills, next_page_token) = page.fill(bills.into_iter().map(item));
+        reply(pb::ListBillsResponse {
+            bills,
+            next_page_token,
+        })
+    }
+
     async fn settle_overage(
         &self,
         request: Request<pb::SettleOverageRequest>,
     ) -> Rpc<pb::SettleOverageResponse> {
         let (caller, request) = Caller::of(request)?;
         let customer = caller.customer(&request.customer_id)?;
+        let key = parse::wallet(&request.currency, &request.seat_id)?;
         let command = SettleOverage {
-            key: parse::wallet(&request.currency, &request.seat_id)?,
+            key: key.clone(),
             behavior: OverageBehavior::parse("behavior", request.behavior)?,
         };
-        let (outcome, print) = self.run(customer, command, &request.request_id).await?;
+        let (outcome, print) = self
+            .run(&caller, customer, command, &request.request_id)
+            .await?;
         reply(pb::SettleOverageResponse {
             charges: Vec::from_iter(outcome.reply.iter().map(|charge| print.charge(charge))),
-            wallet: print.only_wallet(&outcome.wallets),
+            wallet: print.wallet_at(&key, &outcome.wallets),
         })
     }
 
@@ -150,10 +195,12 @@ impl BillingService for Api {
             Reason::OverageChargeNotFound,
         )?;
         let command = MarkInvoiced { id, invoice };
-        let (outcome, print) = self.run(customer, command, &request.request_id).await?;
+        let (outcome, print) = self
+            .run(&caller, customer, command, &request.request_id)
+            .await?;
         reply(pb::MarkOverageChargeInvoicedResponse {
             charge: Some(print.charge(&outcome.reply)),
-            wallet: print.only_wallet(&outcome.wallets),
+            wallet: print.wallet_at(&outcome.reply.wallet, &outcome.wallets),
         })
     }
 }

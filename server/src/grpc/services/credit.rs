@@ -14,6 +14,7 @@ use crate::{
         rules::credits::{
             adjustment::{AdjustGrant, VoidGrant},
             debit::{Debited, NewDebit},
+            extension::ExtendGrant,
             hold::{CaptureHold, GetHold, NewHold, ReleaseHold},
             issuance::NewGrant,
             refund::{Refund, RefundTarget},
@@ -23,7 +24,6 @@ use crate::{
             grant::{Grant, GrantState},
             hold::{Hold, HoldState},
             source::Source,
-            view::WalletView,
         },
         values::{
             ids::{Customer, GrantId, HoldId},
@@ -52,12 +52,6 @@ fn hold_id(customer: &Customer, text: &str) -> Parsed<HoldId> {
     parse::own_id(customer, "hold_id", text, Reason::HoldNotFound)
 }
 
-/// The wallet of a hold. A release can also change that of the seat's next holder.
-fn wallet_of(hold: &Hold, wallets: &[WalletView], print: &Printer) -> Option<pb::Wallet> {
-    let view = wallets.iter().find(|view| view.key == hold.wallet)?;
-    Some(print.wallet(view))
-}
-
 #[tonic::async_trait]
 impl CreditService for Api {
     async fn grant_credits(
@@ -78,6 +72,7 @@ impl CreditService for Api {
             cost: parse::nested("cost", request.cost, parse::money)?,
             record_payment: request.record_payment,
             meters: parse::strings("meters", &request.meters, MAX_METERS, parse::id)?,
+            manual: request.manual,
             note: parse::note(request.description, request.reference, request.metadata)?,
         };
         ensure(
@@ -102,10 +97,21 @@ impl CreditService for Api {
             "cost",
             "cannot be set with record_payment",
         )?;
+        ensure(
+            !new.manual || !new.on_payment,
+            "manual",
+            "cannot be set with on_payment",
+        )?;
         new.meters.sort_unstable();
         new.meters.dedup();
         let (outcome, print) = self
-            .run_or_rehearse(customer, new, &request.request_id, request.validate_only)
+            .run_or_rehearse(
+                &caller,
+                customer,
+                new,
+                &request.request_id,
+                request.validate_only,
+            )
             .await?;
         let mut grant = print.grant(&outcome.reply);
         if request.validate_only {
@@ -114,7 +120,7 @@ impl CreditService for Api {
         }
         reply(pb::GrantCreditsResponse {
             grant: Some(grant),
-            wallet: print.only_wallet(&outcome.wallets),
+            wallet: print.wallet_at(&outcome.reply.wallet, &outcome.wallets),
         })
     }
 
@@ -130,10 +136,32 @@ impl CreditService for Api {
         );
         let id = grant_id(&customer, &request.grant_id)?;
         let command = AdjustGrant { id, amount, note };
-        let (outcome, print) = self.run(customer, command, &request.request_id).await?;
+        let (outcome, print) = self
+            .run(&caller, customer, command, &request.request_id)
+            .await?;
         reply(pb::AdjustGrantResponse {
             grant: Some(print.grant(&outcome.reply)),
-            wallet: print.only_wallet(&outcome.wallets),
+            wallet: print.wallet_at(&outcome.reply.wallet, &outcome.wallets),
+        })
+    }
+
+    async fn extend_grant(
+        &self,
+        request: Request<pb::ExtendGrantRequest>,
+    ) -> Rpc<pb::ExtendGrantResponse> {
+        let (caller, request) = Caller::of(request)?;
+        let customer = caller.customer(&request.customer_id)?;
+        let command = ExtendGrant {
+            expire: parse::time("expire_time", request.expire_time)?,
+            note: parse::note(request.description, request.reference, request.metadata)?,
+            id: grant_id(&customer, &request.grant_id)?,
+        };
+        let (outcome, print) = self
+            .run(&caller, customer, command, &request.request_id)
+            .await?;
+        reply(pb::ExtendGrantResponse {
+            grant: Some(print.grant(&outcome.reply)),
+            wallet: print.wallet_at(&outcome.reply.wallet, &outcome.wallets),
         })
     }
 
@@ -146,10 +174,12 @@ impl CreditService for Api {
         let note = parse::note(request.description, request.reference, request.metadata)?;
         let id = grant_id(&customer, &request.grant_id)?;
         let command = VoidGrant { id, note };
-        let (outcome, print) = self.run(customer, command, &request.request_id).await?;
+        let (outcome, print) = self
+            .run(&caller, customer, command, &request.request_id)
+            .await?;
         reply(pb::VoidGrantResponse {
             grant: Some(print.grant(&outcome.reply)),
-            wallet: print.only_wallet(&outcome.wallets),
+            wallet: print.wallet_at(&outcome.reply.wallet, &outcome.wallets),
         })
     }
 
@@ -165,6 +195,7 @@ impl CreditService for Api {
         let status = GrantState::parse("state", request.state)?.map(Into::into);
         let filter = RecordFilter {
             status,
+            invoice: parse::optional_id("invoice_id", &request.invoice_id)?,
             ..wallet_filter(Some(customer.clone()), &request.currency, request.seat_id)?
         };
         let print = Printer::new(
@@ -212,17 +243,23 @@ impl CreditService for Api {
             manual: request.manual,
             note: parse::note(request.description, request.reference, request.metadata)?,
         };
-        let (currency, amount) = (new.wallet.currency.clone(), new.amount);
+        let (key, amount) = (new.wallet.clone(), new.amount);
         let (outcome, print) = self
-            .run_or_rehearse(customer, new, &request.request_id, request.validate_only)
+            .run_or_rehearse(
+                &caller,
+                customer,
+                new,
+                &request.request_id,
+                request.validate_only,
+            )
             .await?;
         let Debited { id, charged } = outcome.reply;
-        let credits = print.credits(&currency);
+        let credits = print.credits(&key.currency);
         reply(pb::DebitResponse {
             debit_id: print.optional_id(id.filter(|_| !request.validate_only)),
             charged: credits(charged),
             uncovered: credits(amount - charged),
-            wallet: print.only_wallet(&outcome.wallets),
+            wallet: print.wallet_at(&key, &outcome.wallets),
         })
     }
 
@@ -248,6 +285,7 @@ impl CreditService for Api {
         }?;
         let (outcome, print) = self
             .run(
+                &caller,
                 customer,
                 Refund {
                     target,
@@ -296,12 +334,14 @@ impl CreditService for Api {
             note: parse::note(request.description, request.reference, request.metadata)?,
         };
         let (currency, amount) = (new.wallet.currency.clone(), new.amount);
-        let (outcome, print) = self.run(customer, new, &request.request_id).await?;
+        let (outcome, print) = self
+            .run(&caller, customer, new, &request.request_id)
+            .await?;
         let hold = outcome.reply.hold.as_ref();
         reply(pb::CreateHoldResponse {
             hold: hold.map(|hold| print.hold(hold)),
             uncovered: print.credits(&currency)(hold.map_or(amount, |hold| amount - hold.amount)),
-            wallet: hold.and_then(|hold| wallet_of(hold, &outcome.wallets, &print)),
+            wallet: hold.and_then(|hold| print.wallet_at(&hold.wallet, &outcome.wallets)),
         })
     }
 
@@ -314,12 +354,21 @@ impl CreditService for Api {
         let amount = parse::maybe(parse::amount, "amount", &request.amount)?;
         let note = parse::note(request.description, request.reference, request.metadata)?;
         let id = hold_id(&customer, &request.hold_id)?;
-        let command = CaptureHold { id, amount, note };
-        let (outcome, print) = self.run(customer, command, &request.request_id).await?;
+        let command = CaptureHold {
+            id,
+            amount,
+            note,
+            allow_partial: request.allow_partial,
+        };
+        let (outcome, print) = self
+            .run(&caller, customer, command, &request.request_id)
+            .await?;
+        let uncovered = amount.unwrap_or_default().less(outcome.reply.captured);
         reply(pb::CaptureHoldResponse {
+            uncovered: print.credits(&outcome.reply.wallet.currency)(uncovered),
             debit_id: print.optional_id(outcome.reply.debit),
             hold: Some(print.hold(&outcome.reply)),
-            wallet: wallet_of(&outcome.reply, &outcome.wallets, &print),
+            wallet: print.wallet_at(&outcome.reply.wallet, &outcome.wallets),
         })
     }
 
@@ -331,11 +380,11 @@ impl CreditService for Api {
         let customer = caller.customer(&request.customer_id)?;
         let id = hold_id(&customer, &request.hold_id)?;
         let (outcome, print) = self
-            .run(customer, ReleaseHold { id }, &request.request_id)
+            .run(&caller, customer, ReleaseHold { id }, &request.request_id)
             .await?;
         reply(pb::ReleaseHoldResponse {
             hold: Some(print.hold(&outcome.reply)),
-            wallet: wallet_of(&outcome.reply, &outcome.wallets, &print),
+            wallet: print.wallet_at(&outcome.reply.wallet, &outcome.wallets),
         })
     }
 
@@ -343,7 +392,7 @@ impl CreditService for Api {
         let (caller, request) = Caller::of(request)?;
         let customer = caller.customer(&request.customer_id)?;
         let id = hold_id(&customer, &request.hold_id)?;
-        let (outcome, print) = self.run(customer, GetHold { id }, "").await?;
+        let (outcome, print) = self.run(&caller, customer, GetHold { id }, "").await?;
         reply(pb::GetHoldResponse {
             hold: Some(print.hold(&outcome.reply)),
         })
@@ -361,6 +410,7 @@ impl CreditService for Api {
         let status = HoldState::parse("state", request.state)?.map(Into::into);
         let filter = RecordFilter {
             status,
+            invoice: parse::optional_id("invoice_id", &request.invoice_id)?,
             ..wallet_filter(Some(customer), &request.currency, request.seat_id)?
         };
         let (holds, next_page_token) = self

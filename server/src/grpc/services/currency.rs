@@ -30,36 +30,46 @@ use crate::{
     },
 };
 
+/// Whether wallets that have not changed may now be due a top-up.
+pub(super) fn starts_top_ups(stored: &Catalog, new: &Currency) -> bool {
+    let top_ups = |currency: &Currency| {
+        currency
+            .policy
+            .auto_top_up
+            .filter(|top_up| top_up.enabled && currency.deleted.is_none())
+    };
+    let old = stored.currency(&new.key);
+    old.is_ok_and(|old| top_ups(new).is_some() && top_ups(new) != top_ups(old))
+}
+
 impl Api {
+    pub(super) async fn review_top_ups(&self, caller: &Caller, currencies: Vec<CurrencyKey>) {
+        let (engine, tenant) = (self.engine.clone(), caller.tenant.clone());
+        // A task of its own goes on if the caller tires of waiting.
+        let review = tokio::spawn(async move {
+            for key in currencies {
+                if let Err(refusal) = engine.review_top_ups(&tenant, key).await {
+                    tracing::warn!(%refusal, "some wallets are judged for a top-up only at their next change");
+                }
+            }
+        });
+        let _ = review.await;
+    }
+
     async fn edit_currency(
         &self,
         caller: &Caller,
         key: &CurrencyKey,
         edit: impl FnOnce(&Catalog, Time) -> Parsed<Currency>,
     ) -> Parsed<Option<pb::Currency>> {
-        let mut starts_top_ups = false;
+        let mut to_review = Vec::new();
         let store = |catalog: &Catalog, now| {
             let (new, old) = (edit(catalog, now)?, catalog.currency(key).ok());
-            let top_ups = |currency: &Currency| {
-                currency
-                    .policy
-                    .auto_top_up
-                    .filter(|top_up| top_up.enabled && currency.deleted.is_none())
-            };
-            starts_top_ups =
-                old.is_some_and(|old| top_ups(&new).is_some() && top_ups(&new) != top_ups(old));
+            to_review.extend(starts_top_ups(catalog, &new).then(|| key.clone()));
             Ok((old != Some(&new)).then(|| Definition::Currency(Box::new(new))))
         };
         let catalog = self.engine.edit_catalog(&caller.tenant, store).await?;
-        if starts_top_ups {
-            let (engine, tenant, key) = (self.engine.clone(), caller.tenant.clone(), key.clone());
-            // A task of its own goes on if the caller tires of waiting.
-            if let Ok(Err(refusal)) =
-                tokio::spawn(async move { engine.review_top_ups(&tenant, key).await }).await
-            {
-                tracing::warn!(%refusal, "some wallets are judged for a top-up only at their next change");
-            }
-        }
+        self.review_top_ups(caller, to_review).await;
         Ok(Some(print(catalog.currency(key)?)))
     }
 

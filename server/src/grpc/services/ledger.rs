@@ -12,11 +12,9 @@ use super::{
 use crate::{
     access::Caller,
     domain::{
-        state::{ledger::EntryType, report::Report},
-        values::{
-            refusal::ensure,
-            time::{IntervalUnit, Zone},
-        },
+        rollups::posting::Posting,
+        state::ledger::{Entry, EntryType},
+        values::refusal::ensure,
     },
     grpc::convert::{
         caller::WireCaller,
@@ -25,13 +23,11 @@ use crate::{
         parse::{self, Parsed},
         print,
         printer::Printer,
-        report::print_row,
     },
     store::{EntryCursor, EntryFilter},
 };
 
 const MAX_TYPES: usize = 100;
-const REPORT_PAGE: usize = 2_000;
 
 #[tonic::async_trait]
 impl LedgerService for Api {
@@ -40,40 +36,53 @@ impl LedgerService for Api {
         request: Request<pb::ListEntriesRequest>,
     ) -> Rpc<pb::ListEntriesResponse> {
         let (caller, mut request) = Caller::of(request)?;
-        let (page, customer) = (
-            page!("ListEntries", caller, request)?,
-            caller.customer(&request.customer_id)?,
-        );
-        let wallets = wallet_filter(Some(customer.clone()), &request.currency, request.seat_id)?;
+        let customer = caller.customer_filter(&request.customer_id)?;
+        let wallets = wallet_filter(customer.clone(), &request.currency, request.seat_id.clone())?;
         let (start, end) = parse::time_range(request.start_time, request.end_time)?;
         parse::at_most("types", &request.types, MAX_TYPES)?;
-        let types = request
-            .types
-            .iter()
-            .map(|&kind| EntryType::required("types", kind))
-            .collect::<Parsed<_>>()?;
-        let print = Printer::new(customer, self.list_view(&caller, &wallets).await?.catalog);
+        let types = request.types.iter();
         let filter = EntryFilter {
-            currency: wallets.currency,
-            seat: wallets.seat,
-            types,
+            currency: wallets.currency.clone(),
+            seat: wallets.seat.clone(),
+            types: types
+                .map(|&kind| EntryType::required("types", kind))
+                .collect::<Parsed<_>>()?,
+            invoice: parse::optional_id("invoice_id", &request.invoice_id)?,
             start,
             end,
-            newest_first: request.newest_first,
+            newest_first: request.newest_first || request.customer_id.is_empty(),
         };
-        let entries = self
-            .engine
-            .store()
-            .reader()
-            .await?
-            .entries(&print.customer, &filter, page.after, page.limit())
-            .await?;
-        let (entries, next_page_token) = page.fill(entries.iter().map(|entry| {
-            (
-                EntryCursor(entry.effective, entry.sequence),
-                print.entry(entry),
-            )
-        }));
+        let store = self.engine.store();
+        let (entries, next_page_token) = if let Some(customer) = customer {
+            let page = page!("ListEntries", caller, request)?;
+            let view = match filter.needs_index() {
+                true => self.folded_view(&caller, &wallets).await?,
+                false => self.list_view(&caller, &wallets).await?,
+            };
+            let mut session = store.index_reader().await?;
+            let entries = session
+                .entries(&customer, &filter, page.after, page.limit())
+                .await?;
+            let print = Printer::new(customer, view.catalog);
+            let item = |entry: &Entry| {
+                (
+                    EntryCursor(entry.effective, entry.sequence),
+                    print.entry(entry),
+                )
+            };
+            page.fill(entries.iter().map(item))
+        } else {
+            let page = page!("ListEntries", caller, request)?;
+            let catalog = self.folded_view(&caller, &wallets).await?.catalog;
+            let mut session = store.index_reader().await?;
+            let entries = session
+                .tenant_entries(&caller.tenant, &filter, page.after.clone(), page.limit())
+                .await?;
+            page.fill(entries.into_iter().map(|(id, entry)| {
+                let print = Printer::new(caller.with(id.clone()), catalog.clone());
+                (Posting::of_entry(id, &entry), print.entry(&entry))
+            }))
+        };
         reply(pb::ListEntriesResponse {
             entries,
             next_page_token,
@@ -132,64 +141,6 @@ impl LedgerService for Api {
         request: Request<pb::GetReportRequest>,
     ) -> Rpc<pb::GetReportResponse> {
         let (caller, request) = Caller::of(request)?;
-        let filter = wallet_filter(
-            caller.customer_filter(&request.customer_id)?,
-            &request.currency,
-            None,
-        )?;
-        let unit =
-            IntervalUnit::parse("granularity", request.granularity)?.unwrap_or(IntervalUnit::Month);
-        ensure(
-            matches!(unit, IntervalUnit::Day | IntervalUnit::Month),
-            "granularity",
-            "must be a day or a month",
-        )?;
-        let (start, end) = parse::time_range(request.start_time, request.end_time)?;
-        let view = self.list_view(&caller, &filter).await?;
-        if view.is_sandbox && filter.customer.is_none() {
-            self.engine
-                .sweep_due(Some(&caller.tenant), view.now, drop)
-                .await?;
-        }
-        let mut report = Report::new(
-            unit,
-            start,
-            end.unwrap_or(Zone::UTC.window(unit, view.now).end),
-        );
-        let mut after = None;
-        loop {
-            let mut page = self
-                .engine
-                .store()
-                .reader()
-                .await?
-                .tenant_entries(
-                    &caller.tenant,
-                    filter.customer.as_ref(),
-                    after.as_ref(),
-                    REPORT_PAGE,
-                )
-                .await?;
-            let wanted = page.iter().filter(|(_, entry)| {
-                filter
-                    .currency
-                    .as_ref()
-                    .is_none_or(|currency| *currency == entry.wallet.currency)
-            });
-            wanted.for_each(|(_, entry)| report.add(entry));
-            if page.len() < REPORT_PAGE {
-                break;
-            }
-            after = page
-                .pop()
-                .map(|(customer, entry)| (customer, entry.sequence));
-        }
-        reply(pb::GetReportResponse {
-            rows: report
-                .rows()?
-                .iter()
-                .map(|row| print_row(&view.catalog, row))
-                .collect(),
-        })
+        reply(self.report(&caller, request).await?)
     }
 }

@@ -27,6 +27,11 @@ impl Api {
             .as_ref()
             .map(|currency| view.catalog.currency(currency))
             .transpose()?;
+        if filter.invoice.is_some() {
+            self.rollups
+                .catch_up(&caller.tenant, filter.customer.as_ref())
+                .await?;
+        }
         Ok(view)
     }
 
@@ -64,6 +69,6 @@ pub(super) fn wallet_filter(
         customer: customer.map(|customer| customer.id),
         currency: parse::optional_id("currency", currency)?,
         seat: parse::seat_filter(seat_id)?,
-        status: None,
+        ..RecordFilter::default()
     })
 }

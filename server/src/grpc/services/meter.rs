@@ -27,6 +27,7 @@ use crate::{
         meter::{keyed, parse, print},
         page::page,
         parse::{self, Parsed},
+        reply_size::ReplyLimit,
     },
 };
 
@@ -123,7 +124,19 @@ impl MeterService for Api {
                 &print(old),
                 &update,
                 request.update_mask,
-                &["name", "event_name", "property", "filters", "price"],
+                &[
+                    "name",
+                    "event_name",
+                    "property",
+                    "filters",
+                    "price",
+                    "skip_if_missing",
+                    "subtract",
+                    "round_each_to",
+                    "standing",
+                    "fallback",
+                    "dimensions",
+                ],
             )?;
             parse(merged, catalog, old.created).map_err(|refusal| refusal.within("meter"))
         };
@@ -152,8 +165,9 @@ impl MeterService for Api {
         &self,
         request: Request<pb::IngestEventsRequest>,
     ) -> Rpc<pb::IngestEventsResponse> {
+        let limit = ReplyLimit::of(&request);
         let (caller, request) = Caller::of(request)?;
-        reply(self.ingest(&caller, request).await?)
+        reply(self.ingest(&caller, request, limit).await?)
     }
 
     async fn list_events(
@@ -162,6 +176,14 @@ impl MeterService for Api {
     ) -> Rpc<pb::ListEventsResponse> {
         let (caller, request) = Caller::of(request)?;
         reply(self.events(&caller, request).await?)
+    }
+
+    async fn get_usage_history(
+        &self,
+        request: Request<pb::GetUsageHistoryRequest>,
+    ) -> Rpc<pb::GetUsageHistoryResponse> {
+        let (caller, request) = Caller::of(request)?;
+        reply(self.history(&caller, request).await?)
     }
 
     async fn get_usage(&self, request: Request<pb::GetUsageRequest>) -> Rpc<pb::GetUsageResponse> {

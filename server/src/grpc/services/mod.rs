@@ -4,8 +4,10 @@
 mod admin;
 pub mod api;
 mod billing;
+mod catalog;
 mod credit;
 mod currency;
+mod customer;
 mod generated;
 pub mod health;
 mod ledger;
@@ -15,6 +17,7 @@ mod notification;
 mod plan;
 mod routes;
 mod subscription;
+mod sums;
 mod usage;
 mod wallet;
 mod watch;

@@ -114,6 +114,8 @@ impl PlanService for Api {
                 "trial",
                 "benefits",
                 "meter_prices",
+                "trial_once",
+                "apply_balance",
             ];
             let merged = mask::apply(
                 "Plan",

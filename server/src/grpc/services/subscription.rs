@@ -16,25 +16,29 @@ use crate::{
         rules::subscriptions::{
             cancellation::Cancel,
             change::Change,
+            pause::{PauseSubscription, ResumeSubscription},
             purchase::Purchase,
             schedule::GetSubscription,
             seat::{GetRoster, Reassign},
-            start::NewSubscription,
         },
         state::{
             receipt::Outcome,
-            roster::MAX_SEATS,
             subscription::{Subscription, SubscriptionState},
         },
-        values::{ids::SeatId, money::Money, refusal::ensure, time::Zone},
+        values::{
+            ids::{Customer, PlanKey, SeatId},
+            money::Money,
+            refusal::ensure,
+        },
     },
     grpc::convert::{
         caller::WireCaller,
         enums::WireEnum,
         page::page,
-        parse, print,
+        parse::{self, Parsed},
+        print,
         printer::Printer,
-        subscription::{addressed, seats},
+        subscription::{addressed, parse_new, parse_update, seats},
     },
     store::RecordFilter,
 };
@@ -48,6 +52,34 @@ fn subscription_and_wallets(
         Some(print.subscription(&outcome.reply)),
         print.wallets(&outcome.wallets),
     )
+}
+
+impl Api {
+    /// Whether a stored subscription shows a trial, where the plan asks. The rules know of those since format 2.
+    async fn had_trial(&self, customer: &Customer, plan: &PlanKey) -> Parsed<bool> {
+        const PAGE: usize = 1_000;
+        let catalog = self.engine.view(&customer.tenant).await?.catalog;
+        if !catalog.plan(plan).is_ok_and(|plan| plan.trial_once) {
+            return Ok(false);
+        }
+        let filter = RecordFilter {
+            customer: Some(customer.id.clone()),
+            ..RecordFilter::default()
+        };
+        let (mut reader, mut after) = (self.engine.store().reader().await?, None);
+        loop {
+            let mut page = reader
+                .records::<Subscription>(&customer.tenant, &filter, after.as_ref(), PAGE)
+                .await?;
+            let had_trial = page
+                .iter()
+                .any(|(_, subscription)| subscription.had_trial());
+            if had_trial || page.len() < PAGE {
+                return Ok(had_trial);
+            }
+            after = page.pop().map(|(customer, last)| (customer, last.id.0));
+        }
+    }
 }
 
 #[tonic::async_trait]
@@ -65,7 +97,9 @@ impl SubscriptionService for Api {
             invoice: parse::optional_id("invoice_id", &request.invoice_id)?,
             seat: parse::optional_id("seat_id", &request.seat_id)?,
         };
-        let (outcome, print) = self.run(customer, purchase, &request.request_id).await?;
+        let (outcome, print) = self
+            .run(&caller, customer, purchase, &request.request_id)
+            .await?;
 
         reply(pb::PurchasePlanResponse {
             grants: outcome
@@ -81,32 +115,16 @@ impl SubscriptionService for Api {
         &self,
         request: Request<pb::CreateSubscriptionRequest>,
     ) -> Rpc<pb::CreateSubscriptionResponse> {
-        let (caller, request) = Caller::of(request)?;
+        let (caller, mut request) = Caller::of(request)?;
         let customer = caller.customer(&request.customer_id)?;
-        let holders: Vec<SeatId> =
-            parse::strings("seat_ids", &request.seat_ids, MAX_SEATS as usize, parse::id)?;
-        let seats = seats(request.seats)?.unwrap_or(holders.len().max(1) as u32);
-        ensure(
-            holders.len() <= seats as usize,
-            "seat_ids",
-            "has more items than there are seats",
-        )?;
-        ensure(
-            BTreeSet::from_iter(&holders).len() == holders.len(),
-            "seat_ids",
-            "names one seat twice",
-        )?;
-        let new = NewSubscription {
-            plan: parse::id("plan", &request.plan)?,
-            seats,
-            holders,
-            zone: parse::zone(&request.time_zone)?.unwrap_or(Zone::UTC),
-            calendar_aligned: request.calendar_aligned,
-            end_time: parse::time("end_time", request.end_time)?,
-            metadata: parse::map("metadata", request.metadata)?,
-        };
-        let (subscription, wallets) =
-            subscription_and_wallets(self.run(customer, new, &request.request_id).await?);
+        let request_id = std::mem::take(&mut request.request_id);
+        let rehearsal = request.validate_only;
+        let mut new = parse_new(request)?;
+        new.had_trial = self.had_trial(&customer, &new.plan).await?;
+        let (subscription, wallets) = subscription_and_wallets(
+            self.run_or_rehearse(&caller, customer, new, &request_id, rehearsal)
+                .await?,
+        );
         reply(pb::CreateSubscriptionResponse {
             subscription,
             wallets,
@@ -121,7 +139,8 @@ impl SubscriptionService for Api {
         let (customer, id) = addressed(&caller, &request.customer_id, &request.subscription_id)?;
         reply(pb::GetSubscriptionResponse {
             subscription: subscription_and_wallets(
-                self.run(customer, GetSubscription { id }, "").await?,
+                self.run(&caller, customer, GetSubscription { id }, "")
+                    .await?,
             )
             .0,
         })
@@ -150,6 +169,59 @@ impl SubscriptionService for Api {
         })
     }
 
+    async fn update_subscription(
+        &self,
+        request: Request<pb::UpdateSubscriptionRequest>,
+    ) -> Rpc<pb::UpdateSubscriptionResponse> {
+        let (caller, request) = Caller::of(request)?;
+        let (customer, command) = parse_update(&caller, request.subscription, request.update_mask)?;
+        let (subscription, wallets) = subscription_and_wallets(
+            self.run(&caller, customer, command, &request.request_id)
+                .await?,
+        );
+        reply(pb::UpdateSubscriptionResponse {
+            subscription,
+            wallets,
+        })
+    }
+
+    async fn pause_subscription(
+        &self,
+        request: Request<pb::PauseSubscriptionRequest>,
+    ) -> Rpc<pb::PauseSubscriptionResponse> {
+        let (caller, request) = Caller::of(request)?;
+        let (customer, id) = addressed(&caller, &request.customer_id, &request.subscription_id)?;
+        let command = PauseSubscription {
+            id,
+            resume: parse::time("resume_time", request.resume_time)?,
+        };
+        let (subscription, wallets) = subscription_and_wallets(
+            self.run(&caller, customer, command, &request.request_id)
+                .await?,
+        );
+        reply(pb::PauseSubscriptionResponse {
+            subscription,
+            wallets,
+        })
+    }
+
+    async fn resume_subscription(
+        &self,
+        request: Request<pb::ResumeSubscriptionRequest>,
+    ) -> Rpc<pb::ResumeSubscriptionResponse> {
+        let (caller, request) = Caller::of(request)?;
+        let (customer, id) = addressed(&caller, &request.customer_id, &request.subscription_id)?;
+        let command = ResumeSubscription { id };
+        let (subscription, wallets) = subscription_and_wallets(
+            self.run(&caller, customer, command, &request.request_id)
+                .await?,
+        );
+        reply(pb::ResumeSubscriptionResponse {
+            subscription,
+            wallets,
+        })
+    }
+
     async fn change_subscription(
         &self,
         request: Request<pb::ChangeSubscriptionRequest>,
@@ -163,14 +235,21 @@ impl SubscriptionService for Api {
             proration: Proration::parse("proration", request.proration)?
                 .unwrap_or(Proration::Prorated),
             at_period_end: request.at_period_end,
+            restart_cycle: request.restart_cycle,
         };
         ensure(
-            change.plan.is_some() || change.seats.is_some(),
+            change.plan.is_some() || change.seats.is_some() || change.restart_cycle,
             "plan",
-            "or seats is required",
+            "or seats or restart_cycle is required",
         )?;
         let (outcome, print) = self
-            .run_or_rehearse(customer, change, &request.request_id, request.validate_only)
+            .run_or_rehearse(
+                &caller,
+                customer,
+                change,
+                &request.request_id,
+                request.validate_only,
+            )
             .await?;
         let mut response = pb::ChangeSubscriptionResponse {
             subscription: Some(print.subscription(&outcome.reply.subscription)),
@@ -207,8 +286,10 @@ impl SubscriptionService for Api {
             id,
             at_period_end: request.at_period_end,
         };
-        let (subscription, wallets) =
-            subscription_and_wallets(self.run(customer, command, &request.request_id).await?);
+        let (subscription, wallets) = subscription_and_wallets(
+            self.run(&caller, customer, command, &request.request_id)
+                .await?,
+        );
         reply(pb::CancelSubscriptionResponse {
             subscription,
             wallets,
@@ -226,8 +307,10 @@ impl SubscriptionService for Api {
             old: parse::optional_id("replaces_seat_id", &request.replaces_seat_id)?,
             new: Some(parse::id("seat_id", &request.seat_id)?),
         };
-        let (subscription, wallets) =
-            subscription_and_wallets(self.run(customer, command, &request.request_id).await?);
+        let (subscription, wallets) = subscription_and_wallets(
+            self.run(&caller, customer, command, &request.request_id)
+                .await?,
+        );
         reply(pb::AssignSeatResponse {
             subscription,
             wallets,
@@ -245,8 +328,10 @@ impl SubscriptionService for Api {
             old: Some(parse::id("seat_id", &request.seat_id)?),
             new: None,
         };
-        let (subscription, wallets) =
-            subscription_and_wallets(self.run(customer, command, &request.request_id).await?);
+        let (subscription, wallets) = subscription_and_wallets(
+            self.run(&caller, customer, command, &request.request_id)
+                .await?,
+        );
         reply(pb::UnassignSeatResponse {
             subscription,
             wallets,
@@ -260,7 +345,7 @@ impl SubscriptionService for Api {
         let (caller, mut request) = Caller::of(request)?;
         let page = page!("ListSeats", caller, request)?;
         let (customer, id) = addressed(&caller, &request.customer_id, &request.subscription_id)?;
-        let (outcome, _) = self.run(customer, GetRoster { id }, "").await?;
+        let (outcome, _) = self.run(&caller, customer, GetRoster { id }, "").await?;
         let (seat_ids, next_page_token) = page.fill_from(
             BTreeSet::from_iter(outcome.reply.holders())
                 .into_iter()

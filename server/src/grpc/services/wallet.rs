@@ -1,6 +1,7 @@
 //! `WalletService`.
 
 use creditd_client::proto as pb;
+use prost::Message;
 use tonic::Request;
 
 use super::{
@@ -20,7 +21,7 @@ use crate::{
             },
         },
         values::{
-            ids::{Customer, RequestId, TextId},
+            ids::{Customer, RequestId, TextId, WalletKey},
             refusal::{Reason, Refusal},
         },
     },
@@ -31,16 +32,22 @@ use crate::{
         page::page,
         parse::{self, Parsed},
         policy::{self, sections},
+        price,
         printer::Printer,
+        reply_size::ReplyLimit,
     },
 };
 
 const MAX_BATCH: usize = 1_000;
+/// No wallet is longer on the wire, with all the limits and prices that it may have.
+const WALLET_BYTES: usize = 256 << 10;
 
 fn creation(caller: &Caller, request: pb::CreateWalletRequest) -> Parsed<Task<NewWallet>> {
     let customer = caller.customer(&request.customer_id)?;
+    let key = parse::wallet(&request.currency, &request.seat_id)?;
     let new = NewWallet {
-        key: parse::wallet(&request.currency, &request.seat_id)?,
+        meter_prices: price::parse_own(request.meter_prices, &key)?,
+        key,
         policy: parse::nested("policy", request.policy, policy::parse)?
             .filter(|policy| *policy != Policy::default())
             .map(Box::new),
@@ -50,45 +57,38 @@ fn creation(caller: &Caller, request: pb::CreateWalletRequest) -> Parsed<Task<Ne
     };
     Ok(Task {
         request_id: parse::optional_id("request_id", &request.request_id)?,
+        actor: caller.key.clone(),
         ..Task::new(customer, vec![new])
     })
 }
 
+fn addressee(task: &Task<NewWallet>) -> (Customer, WalletKey) {
+    (task.customer.clone(), task.commands[0].key.clone())
+}
+
 /// The wallet that a task of one command was answered with.
 fn answered_wallet<C: Command>(
-    customer: Customer,
+    (customer, key): (Customer, &WalletKey),
     answer: Parsed<Answer<C>>,
 ) -> Parsed<Option<pb::Wallet>> {
     let (outcome, view) = answer?.only()?;
-    Ok(Printer::new(customer, view.catalog).only_wallet(&outcome.wallets))
+    Ok(Printer::new(customer, view.catalog).wallet_at(key, &outcome.wallets))
 }
 
-#[tonic::async_trait]
-impl WalletService for Api {
-    async fn create_wallet(
+impl Api {
+    async fn create_wallets(
         &self,
-        request: Request<pb::CreateWalletRequest>,
-    ) -> Rpc<pb::CreateWalletResponse> {
-        let (caller, request) = Caller::of(request)?;
-        let task = creation(&caller, request)?;
-        let customer = task.customer.clone();
-        let (outcome, view) = self.engine.run(task).await?;
-        reply(pb::CreateWalletResponse {
-            wallet: Printer::new(customer, view.catalog).only_wallet(&outcome.wallets),
-        })
-    }
-
-    async fn batch_create_wallets(
-        &self,
-        request: Request<pb::BatchCreateWalletsRequest>,
-    ) -> Rpc<pb::BatchCreateWalletsResponse> {
-        let (caller, request) = Caller::of(request)?;
+        caller: &Caller,
+        request: pb::BatchCreateWalletsRequest,
+        rehearsal: bool,
+    ) -> Parsed<pb::BatchCreateWalletsResponse> {
         let batch_id: Option<RequestId> = parse::optional_id("request_id", &request.request_id)?;
         let mut tasks = parse::messages("requests", request.requests, MAX_BATCH, |item| {
-            creation(&caller, item)
+            creation(caller, item)
         })?;
         let catalog = self.engine.view(&caller.tenant).await?.catalog;
         for (index, task) in tasks.iter_mut().enumerate() {
+            task.rehearsal = rehearsal;
             // The separator is a control character, so this is no id that a caller could send.
             task.request_id = task.request_id.take().or_else(|| {
                 batch_id
@@ -102,19 +102,19 @@ impl WalletService for Api {
                     .map_err(|refusal| refusal.within(format_args!("requests[{index}]")))?;
             }
         }
-        let customers: Vec<_> = tasks.iter().map(|task| task.customer.clone()).collect();
+        let addressees: Vec<_> = tasks.iter().map(addressee).collect();
         let mut response = pb::BatchCreateWalletsResponse::default();
-        for ((index, customer), answer) in
-            (0..).zip(customers).zip(self.engine.run_all(tasks).await?)
+        for ((index, (customer, key)), answer) in
+            (0..).zip(addressees).zip(self.engine.run_all(tasks).await?)
         {
-            match answered_wallet(customer, answer) {
+            match answered_wallet((customer, &key), answer) {
                 Ok(wallet) => response.wallets.extend(wallet),
                 Err(
                     refusal @ Refusal {
                         reason: Reason::Unavailable,
                         ..
                     },
-                ) => return Err(refusal.into()),
+                ) => return Err(refusal),
                 Err(refusal) => response.failures.push(pb::WalletFailure {
                     index,
                     reason: wire_reason(refusal.reason).into(),
@@ -122,7 +122,36 @@ impl WalletService for Api {
                 }),
             }
         }
-        reply(response)
+        Ok(response)
+    }
+}
+
+#[tonic::async_trait]
+impl WalletService for Api {
+    async fn create_wallet(
+        &self,
+        request: Request<pb::CreateWalletRequest>,
+    ) -> Rpc<pb::CreateWalletResponse> {
+        let (caller, request) = Caller::of(request)?;
+        let task = creation(&caller, request)?;
+        let (customer, key) = addressee(&task);
+        let (outcome, view) = self.engine.run(task).await?;
+        reply(pb::CreateWalletResponse {
+            wallet: Printer::new(customer, view.catalog).wallet_at(&key, &outcome.wallets),
+        })
+    }
+
+    async fn batch_create_wallets(
+        &self,
+        request: Request<pb::BatchCreateWalletsRequest>,
+    ) -> Rpc<pb::BatchCreateWalletsResponse> {
+        let limit = ReplyLimit::of(&request);
+        let (caller, request) = Caller::of(request)?;
+        if !limit.allows(request.requests.len() * WALLET_BYTES) {
+            let rehearsed = self.create_wallets(&caller, request.clone(), true).await?;
+            limit.check("requests", rehearsed.encoded_len())?;
+        }
+        reply(self.create_wallets(&caller, request, false).await?)
     }
 
     async fn get_wallet(
@@ -131,17 +160,12 @@ impl WalletService for Api {
     ) -> Rpc<pb::GetWalletResponse> {
         let (caller, request) = Caller::of(request)?;
         let customer = caller.customer(&request.customer_id)?;
+        let key = parse::wallet(&request.currency, &request.seat_id)?;
         let (outcome, print) = self
-            .run(
-                customer,
-                GetWallet {
-                    key: parse::wallet(&request.currency, &request.seat_id)?,
-                },
-                "",
-            )
+            .run(&caller, customer, GetWallet { key: key.clone() }, "")
             .await?;
         reply(pb::GetWalletResponse {
-            wallet: print.only_wallet(&outcome.wallets),
+            wallet: print.wallet_at(&key, &outcome.wallets),
         })
     }
 
@@ -171,7 +195,7 @@ impl WalletService for Api {
         let answers = self.engine.run_all(tasks.collect()).await?;
         let mut wallets = Vec::with_capacity(keys.len());
         for (key, answer) in keys.into_iter().zip(answers) {
-            let wallet = answered_wallet(caller.with(key.0.clone()), answer)?;
+            let wallet = answered_wallet((caller.with(key.0.clone()), &key.1), answer)?;
             wallets.extend(wallet.map(|wallet| (key, wallet)));
         }
         let (wallets, next_page_token) = page.fill(wallets);
@@ -186,32 +210,39 @@ impl WalletService for Api {
         request: Request<pb::UpdateWalletRequest>,
     ) -> Rpc<pb::UpdateWalletResponse> {
         let (caller, request) = Caller::of(request)?;
-        let (customer, key, policy) = parse::required("wallet", request.wallet, |wallet| {
-            let (customer, key) = (
-                caller.customer(&wallet.customer_id)?,
-                parse::wallet(&wallet.currency, &wallet.seat_id)?,
-            );
-            Ok((
-                customer,
-                key,
-                parse::nested("policy", wallet.policy, policy::parse)?.unwrap_or_default(),
-            ))
-        })?;
-        let sections = sections(&request.update_mask.unwrap_or_default().paths, &policy)?;
+        let (customer, mut meter_prices, key, policy) =
+            parse::required("wallet", request.wallet, |wallet| {
+                let (customer, key) = (
+                    caller.customer(&wallet.customer_id)?,
+                    parse::wallet(&wallet.currency, &wallet.seat_id)?,
+                );
+                Ok((
+                    customer,
+                    price::parse_own(wallet.meter_prices, &key)?,
+                    key,
+                    parse::nested("policy", wallet.policy, policy::parse)?.unwrap_or_default(),
+                ))
+            })?;
+        let paths = request.update_mask.unwrap_or_default().paths;
+        let (sections, sets_prices) = sections(&paths, &policy, !meter_prices.is_empty())?;
+        meter_prices.retain(|_, _| sets_prices);
         let policy = Box::new(policy.only(&sections));
         let (outcome, print) = self
             .run(
+                &caller,
                 customer,
                 UpdateWallet {
-                    key,
+                    key: key.clone(),
                     sections,
                     policy,
+                    meter_prices,
+                    sets_prices,
                 },
                 &request.request_id,
             )
             .await?;
         reply(pb::UpdateWalletResponse {
-            wallet: print.only_wallet(&outcome.wallets),
+            wallet: print.wallet_at(&key, &outcome.wallets),
         })
     }
 
@@ -221,17 +252,17 @@ impl WalletService for Api {
     ) -> Rpc<pb::DeactivateWalletResponse> {
         let (caller, request) = Caller::of(request)?;
         let customer = caller.customer(&request.customer_id)?;
+        let key = parse::wallet(&request.currency, &request.seat_id)?;
         let (outcome, print) = self
             .run(
+                &caller,
                 customer,
-                DeactivateWallet {
-                    key: parse::wallet(&request.currency, &request.seat_id)?,
-                },
+                DeactivateWallet { key: key.clone() },
                 &request.request_id,
             )
             .await?;
         reply(pb::DeactivateWalletResponse {
-            wallet: print.only_wallet(&outcome.wallets),
+            wallet: print.wallet_at(&key, &outcome.wallets),
         })
     }
 }

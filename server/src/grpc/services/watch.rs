@@ -13,7 +13,10 @@ use super::api::{Notifications, Rpc};
 use crate::{
     access::Caller,
     domain::{
-        state::notification::{Interest, Notification, Position},
+        state::{
+            announcement::Announcement,
+            notification::{Interest, Position},
+        },
         values::{
             ids::TenantId,
             refusal::{Reason, Refusal},
@@ -55,7 +58,7 @@ impl Reader {
     }
 
     /// Reads on from a position that is behind the head.
-    async fn read(&self, limit: usize) -> Parsed<(Vec<Notification>, Position)> {
+    async fn read(&self, limit: usize) -> Parsed<(Vec<Announcement>, Position)> {
         self.feed
             .read(self.tenant(), &self.interest, self.position, limit)
             .await?
@@ -90,11 +93,12 @@ impl Reader {
                 continue;
             }
             let catalog = self.feed.engine.view(self.tenant()).await?.catalog;
-            for notification in notifications {
+            for announcement in notifications {
+                let notification = &announcement.notification;
                 let customer = self.caller.with(notification.customer.clone());
                 let print = Printer::new(customer, catalog.clone());
                 let message = pb::WatchNotificationsResponse {
-                    notification: Some(print.notification(&notification)),
+                    notification: Some(print.notification(&announcement)),
                     resume_token: self.tokens.print(&notification.position),
                 };
                 if sender.send(Ok(message)).await.is_err() {

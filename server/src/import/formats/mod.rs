@@ -1,5 +1,9 @@
-//! Bytes to records: encodings, CSV and JSON Lines. It must never know what a value means.
+//! Bytes to records: encodings, CSV, JSON and workbooks. It must never know what a value means.
 
+pub mod document;
+mod header;
+mod json_document;
 pub mod json_lines;
-pub mod table;
+mod table;
 pub mod text;
+mod workbook;

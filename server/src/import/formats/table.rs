@@ -5,17 +5,17 @@
 
 use std::{io, mem};
 
-use super::text::{LONGEST_ROW, Lines};
+use super::{
+    header::{self, Search},
+    text::{LONGEST_ROW, Lines},
+};
 use crate::import::{
-    columns::Schema,
-    error::{Error, Result},
+    columns::schema::Schema,
+    error::Result,
     record::{Cell, Fault, Place, Record, quote, tidy},
 };
 
 const SEPARATORS: [char; 4] = [',', ';', '\t', '|'];
-
-/// How far down the header may be.
-const MOST_TITLE_LINES: u64 = 100;
 
 pub struct Table {
     pub separator: char,
@@ -23,18 +23,17 @@ pub struct Table {
 }
 
 impl Table {
-    /// Reads up to the header: the first line that names the required columns.
+    /// Reads up to the header.
     pub fn find(lines: &mut Lines, schema: &Schema) -> Result<Self> {
-        let mut nearest: Option<(u64, Vec<&str>)> = None;
-        while let Some(line) = lines.read()?.filter(|_| lines.number <= MOST_TITLE_LINES) {
+        let mut search = Search::new(schema, "line");
+        while let Some(line) = lines.read()?.filter(|_| lines.number <= header::LOWEST) {
             for separator in SEPARATORS {
                 let mut splitter = Splitter::new(separator);
                 if splitter.feed(&line).is_err() {
                     continue;
                 }
                 let names = splitter.finish();
-                let missing = schema.missing(&names);
-                if missing.is_empty() {
+                if search.is_header(lines.number, &names) {
                     let place = |(name, column): (String, _)| Place {
                         column: Some(column),
                         name: name.into(),
@@ -42,20 +41,9 @@ impl Table {
                     let places = names.into_iter().zip(1..).map(place).collect();
                     return Ok(Self { separator, places });
                 }
-                if nearest
-                    .as_ref()
-                    .is_none_or(|(_, fewest)| missing.len() < fewest.len())
-                {
-                    nearest = Some((lines.number, missing));
-                }
             }
         }
-        let (line, missing) = nearest.ok_or_else(|| Error::input("the file is empty"))?;
-        Err(Error::input(format_args!(
-            "line {line}: the header has no column {}; add it, or pass --column 'YOUR NAME={}'",
-            missing.join(" and no column "),
-            missing[0],
-        )))
+        Err(search.failure())
     }
 
     pub fn read(&self, lines: &mut Lines) -> io::Result<Option<Result<Record, Fault>>> {
@@ -195,14 +183,14 @@ mod tests {
     fn rows(file: &str) -> Vec<String> {
         let text = text::tests::open(file.as_bytes(), None).unwrap();
         let mut lines = text.lines().unwrap();
-        let schema = Schema::new(&Events::LAYOUT, &[], &[]).unwrap();
+        let schema = Schema::new(&Events::LAYOUT, Default::default()).unwrap();
         let table = Table::find(&mut lines, &schema).unwrap();
         let show = |record: Record| {
             let texts: Vec<_> = record.cells.into_iter().map(|cell| cell.text).collect();
             format!("{}: {}", record.line, texts.join("|"))
         };
         std::iter::from_fn(|| table.read(&mut lines).unwrap())
-            .map(|row| row.map_or_else(|fault| fault.to_string(), show))
+            .map(|row| row.map_or_else(|fault| format!("line {fault}"), show))
             .collect()
     }
 

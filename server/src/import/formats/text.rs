@@ -3,7 +3,6 @@
 use std::{
     fs::File,
     io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write},
-    path::Path,
 };
 
 use encoding_rs::{
@@ -31,19 +30,33 @@ pub fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
 pub struct Text {
     copy: File,
     pub line_count: u64,
+    /// The first one that is longer than a row may be. Such a text cannot be read by lines.
+    pub overlong_line: Option<u64>,
     /// What the user should know, if the encoding is a guess.
     pub note: Option<String>,
 }
 
 impl Text {
-    pub fn open(path: &Path, chosen: Option<&'static Encoding>) -> Result<Self> {
-        let unreadable = |error| Error::input(format_args!("{}: {error}", path.display()));
-        let mut input = seekable(path).map_err(unreadable)?;
+    /// The text that `write` writes.
+    pub fn compose(write: impl FnOnce(&mut dyn Write) -> Result) -> Result<Self> {
+        let mut out = BufWriter::new(tempfile::tempfile()?);
+        write(&mut out)?;
+        let mut text = Self {
+            copy: out.into_inner().map_err(io::Error::from)?,
+            line_count: 0,
+            overlong_line: None,
+            note: None,
+        };
+        text.line_count = text
+            .bytes()?
+            .split(b'\n')
+            .try_fold(0, |count, line| line.map(|_| count + 1))?;
+        Ok(text)
+    }
+
+    pub fn decode(mut input: File, chosen: Option<&'static Encoding>) -> Result<Self> {
         let mut start = Vec::new();
-        (&input)
-            .take(4)
-            .read_to_end(&mut start)
-            .map_err(unreadable)?;
+        (&input).take(4).read_to_end(&mut start)?;
         if let Some(encoding) = marked(&start)?.or(chosen) {
             return Ok(Self::copy(&mut input, encoding, |_, _| Ok(()))??);
         }
@@ -96,6 +109,7 @@ impl Text {
         let mut input = BufReader::new(input);
         let mut decoded = String::with_capacity(1 << 15);
         let (mut line, mut line_count, mut after_return) = (String::new(), 0, false);
+        let mut overlong_line = None;
         loop {
             let bytes = input.fill_buf()?;
             let last = bytes.is_empty();
@@ -118,9 +132,10 @@ impl Text {
             }
             let number = line_count + 1;
             if line.len() > LONGEST_ROW {
-                return Err(Error::input(format_args!(
-                    "line {number} is longer than 1 MiB"
-                )));
+                overlong_line.get_or_insert(number);
+                inspect(number, &line)?;
+                out.write_all(line.as_bytes())?;
+                line.clear();
             }
             if let DecoderResult::Malformed(..) = result {
                 let character = line.chars().count() + 1;
@@ -137,15 +152,20 @@ impl Text {
                 return Ok(Ok(Self {
                     copy,
                     line_count: line_count + u64::from(!line.is_empty()),
+                    overlong_line,
                     note: None,
                 }));
             }
         }
     }
 
-    pub fn lines(&self) -> io::Result<Lines<'_>> {
+    pub fn bytes(&self) -> io::Result<BufReader<&File>> {
         (&self.copy).rewind()?;
-        let reader = BufReader::new(&self.copy);
+        Ok(BufReader::new(&self.copy))
+    }
+
+    pub fn lines(&self) -> io::Result<Lines<'_>> {
+        let reader = self.bytes()?;
         Ok(Lines { reader, number: 0 })
     }
 }
@@ -187,26 +207,12 @@ impl From<Malformed> for Error {
     }
 }
 
-fn seekable(path: &Path) -> io::Result<File> {
-    let mut stream: Box<dyn Read> = if path == Path::new("-") {
-        Box::new(io::stdin())
-    } else {
-        match File::open(path)? {
-            file if file.metadata()?.is_file() => return Ok(file),
-            pipe => Box::new(pipe),
-        }
-    };
-    let mut file = tempfile::tempfile()?;
-    io::copy(&mut stream, &mut file)?;
-    file.rewind()?;
-    Ok(file)
-}
-
 /// The encoding that the first four bytes give away.
 fn marked(start: &[u8]) -> Result<Option<&'static Encoding>> {
     let what = match start {
-        b"PK\x03\x04" | b"\xd0\xcf\x11\xe0" => "a workbook or an archive",
-        [0x1f, 0x8b, ..] => "compressed",
+        b"\xd0\xcf\x11\xe0" => "an .xls workbook, or one with a password",
+        [0x1f, 0x8b, ..] | b"\x28\xb5\x2f\xfd" | b"\xfd7zX" => "compressed, and not just with gzip",
+        b"PAR1" => "Parquet",
         b"\xff\xfe\0\0" | b"\0\0\xfe\xff" => "UTF-32",
         [1..=255, 0, 1..=255, 0] => return Ok(Some(UTF_16LE)),
         [0, 1..=255, 0, 1..=255] => return Ok(Some(UTF_16BE)),
@@ -278,9 +284,10 @@ pub mod tests {
     use super::*;
 
     pub fn open(bytes: &[u8], encoding: Option<&'static Encoding>) -> Result<Text> {
-        let mut file = tempfile::NamedTempFile::new().unwrap();
+        let mut file = tempfile::tempfile().unwrap();
         file.write_all(bytes).unwrap();
-        Text::open(file.path(), encoding)
+        file.rewind().unwrap();
+        Text::decode(file, encoding)
     }
 
     fn decode(bytes: &[u8], encoding: Option<&'static Encoding>) -> Result<String, String> {

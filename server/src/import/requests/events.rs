@@ -1,6 +1,6 @@
 //! Rows as usage events.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use creditd_client::{
     Aggregation, Client, Error, Event, EventResult, EventStatus, Filter, FilterOperator,
@@ -10,15 +10,33 @@ use prost::Message;
 
 use super::{
     identity::{self, is_boolean},
-    kind::{Kind, Mode, Ready},
+    kind::{IdSource, Kind, Mode, Ready},
     row::Row,
 };
-use crate::import::{columns::Layout, record::fold, tally::Outcome};
+use crate::import::{
+    columns::layout::Layout,
+    record::{Record, fold},
+    tally::Outcome,
+};
+
+/// The bounds of a row in a provider's report, which lists the times without usage too.
+const BUCKET: [&str; 4] = ["starttime", "endtime", "starttimeiso", "endtimeiso"];
 
 pub struct Events {
     client: Client,
-    /// By event name.
+    /// By event name. That of the fallback meters is empty.
     vocabularies: HashMap<String, Vocabulary>,
+    /// Also charges the events that an earlier import recorded with no meter or no wallet.
+    pub charge_unmatched: bool,
+}
+
+#[derive(PartialEq)]
+pub struct Usage {
+    event: Event,
+    /// The properties as the file spells them, and so as they were recorded if no meter read them then.
+    as_written: BTreeMap<String, String>,
+    /// The properties for a derived id, which must not change when a meter comes to read one.
+    identifying: BTreeMap<String, String>,
 }
 
 /// The properties that meters read from events of one name. A file's spelling is brought to theirs,
@@ -33,12 +51,16 @@ struct Vocabulary {
 
 impl Vocabulary {
     fn learn_meter(&mut self, meter: &Meter) {
-        if !matches!(
-            meter.aggregation,
-            Aggregation::Count | Aggregation::Unspecified
-        ) {
-            self.learn_number(&meter.property);
+        match meter.aggregation {
+            Aggregation::Count | Aggregation::Unspecified => {}
+            Aggregation::Distinct => self.learn_text(&meter.property, ""),
+            _ => self.learn_number(&meter.property),
         }
+        meter.subtract.iter().for_each(|key| self.learn_number(key));
+        meter
+            .dimensions
+            .iter()
+            .for_each(|key| self.learn_text(key, ""));
         meter
             .filters
             .iter()
@@ -76,12 +98,9 @@ impl Vocabulary {
         }
     }
 
-    fn key<'a>(&'a self, written: &'a str) -> &'a str {
+    fn key(&self, written: &str) -> Option<&str> {
         let alike = || self.keys.iter().find(|key| fold(key) == fold(written));
-        self.keys
-            .get(written)
-            .or_else(alike)
-            .map_or(written, String::as_str)
+        self.keys.get(written).or_else(alike).map(String::as_str)
     }
 
     fn value<'a>(&'a self, key: &str, written: &'a str) -> &'a str {
@@ -93,31 +112,40 @@ impl Vocabulary {
 }
 
 impl Kind for Events {
-    type Item = Event;
+    type Item = Usage;
 
     const NOUN: &str = "event";
+    const VOID: &str = "without usage or deprecated";
     const ID_FIELD: &str = "id";
     const CHUNK: usize = 1000;
+    const WAS_READ_LITERALLY: bool = true;
+    #[rustfmt::skip]
     const LAYOUT: Layout = Layout {
         fields: &[
             ("id", &["event id", "idempotency key"]),
             ("customer_id", &["customer"]),
             ("seat_id", &["seat"]),
             ("name", &["event", "event name"]),
-            (
-                "time",
-                &[
-                    "timestamp",
-                    "date",
-                    "date time",
-                    "event time",
-                    "occurred at",
-                ],
-            ),
+            ("time", &["timestamp", "date", "date time", "event time", "occurred at"]),
         ],
+        stand_ins: &[
+            ("id", &["identifier", "transaction id"]),
+            ("id", &["external id", "uuid"]),
+            ("customer_id", &["external customer id"]),
+            ("customer_id", &["stripe customer id", "payload stripe customer id", "payload customer id"]),
+            ("customer_id", &["external subscription id", "external contract id"]),
+            ("time", &["event timestamp", "event date", "usage date", "usage date utc", "timestamp utc"]),
+            ("time", &["created at", "created", "created utc", "start time", "started at", "recorded at"]),
+            ("time", &["start time iso"]),
+        ],
+        guesses: &[("customer_id", &["subject"]), ("name", &["type", "code", "event type"])],
+        hints: &[],
         required: &["customer_id", "name"],
         map: "properties",
+        nests: &["data", "payload"],
         keeps_others: true,
+        by_currency: None,
+        time: Some("time"),
     };
 
     async fn prepare(client: Client) -> Result<Self, Error> {
@@ -139,71 +167,123 @@ impl Kind for Events {
         Ok(Self {
             client,
             vocabularies,
+            charge_unmatched: false,
         })
     }
 
-    fn read(&self, row: &mut Row) -> Event {
+    fn read(&self, row: &mut Row) -> Usage {
         let mut event = Event::new()
             .id(row.id("id"))
             .customer_id(row.id("customer_id"))
             .seat_id(row.id("seat_id"))
             .name(row.text("name"));
         event.time = row.time("time");
+        let (mut as_written, mut identifying) = (BTreeMap::new(), BTreeMap::new());
         let unmetered = Vocabulary::default();
-        let vocabulary = self.vocabularies.get(&event.name).unwrap_or(&unmetered);
-        for (written, cell) in row.map.clone() {
-            let key = match vocabulary.key(&written) {
-                key if row.map.contains_key(key) => &written,
-                key => key,
-            };
+        let vocabulary = self.vocabularies.get(&event.name);
+        let vocabulary = vocabulary
+            .or(self.vocabularies.get(""))
+            .unwrap_or(&unmetered);
+        for (written, cell) in row.map().clone() {
+            // A meter may name a nested property with its nest, as `data.tokens`.
+            let key = vocabulary
+                .key(&written)
+                .or_else(|| vocabulary.key(&cell.place.name));
+            let key = key
+                .filter(|key| !row.map().contains_key(*key))
+                .unwrap_or(&written);
             let value = if vocabulary.numeric.contains(key) {
                 row.number(&cell, true).map(|number| number.to_string())
             } else {
                 Ok(vocabulary.value(key, &cell.text).to_owned())
             };
             match value {
-                Ok(value) => event = event.property(key, value),
+                Ok(value) => {
+                    let is_respelled = key == written || fold(key) == fold(&written);
+                    let name = if is_respelled { key } else { &written };
+                    identifying.insert(name.to_owned(), value.clone());
+                    event = event.property(key, value);
+                }
                 Err(how) => row.refuse_value(&cell, how),
             }
+            as_written.insert(written, cell.text);
         }
-        event
+        Usage {
+            event,
+            as_written,
+            identifying,
+        }
     }
 
-    fn customer_and_id(event: &mut Event) -> (&str, &mut String) {
+    fn is_void_record(record: &Record) -> bool {
+        let find = |name| record.cells.iter().find(|cell| &*cell.place.name == name);
+        // Orb goes on listing an event that was withdrawn.
+        let is_deprecated = find("external_customer_id").is_some()
+            && find("deprecated").is_some_and(|cell| cell.text.eq_ignore_ascii_case("true"));
+        let mut filled = record.cells.iter().filter(|cell| !cell.text.is_empty());
+        let is_bound = |name: &str| BUCKET.contains(&fold(name).as_str());
+        let is_idle = filled.clone().count() >= 2 && filled.all(|cell| is_bound(&cell.place.name));
+        is_deprecated || is_idle
+    }
+
+    fn customer_and_id(Usage { event, .. }: &mut Usage) -> (&str, &mut String) {
         (&event.customer_id, &mut event.id)
     }
 
-    fn content(event: &Event) -> Vec<u8> {
-        let canonical = event
-            .clone()
-            .properties(identity::canonical(&event.properties));
+    fn content(usage: &Usage) -> Vec<u8> {
+        let properties = identity::canonical(&usage.identifying);
+        let canonical = usage.event.clone().properties(properties);
         proto::Event::from(canonical).encode_to_vec()
     }
 
-    async fn send(&self, rows: &[Ready<Event>], mode: Mode) -> Result<Vec<Outcome>, Error> {
-        let mut results = Vec::new();
-        for batch in IngestEventsRequest::batches(rows.iter().map(|row| row.item.clone())) {
-            let batch = batch.validate_only(mode == Mode::Check);
-            results.extend(self.client.ingest_events(batch).await?.results);
+    async fn send(&self, rows: &[Ready<Usage>], mode: Mode) -> Result<Vec<Outcome>, Error> {
+        let events = rows.iter().map(|row| row.item.event.clone());
+        let mut results = self.ingest(events.collect(), mode).await?;
+        let (mut events, mut respelled) = (Vec::new(), Vec::new());
+        for (Ready { item, .. }, result) in rows.iter().zip(&mut results) {
+            if result.status == EventStatus::IdReused && item.as_written != item.event.properties {
+                events.push(item.event.clone().properties(&item.as_written));
+                respelled.push(result);
+            }
         }
-        Ok(rows
-            .iter()
-            .zip(results)
-            .map(|(row, result)| outcome(row, &result))
-            .collect())
+        for (result, second) in respelled.into_iter().zip(self.ingest(events, mode).await?) {
+            *result = second;
+        }
+        let answered = rows.iter().zip(&results);
+        Ok(answered.map(|(row, result)| outcome(row, result)).collect())
     }
 }
 
-fn outcome(row: &Ready<Event>, result: &EventResult) -> Outcome {
+impl Events {
+    async fn ingest(&self, events: Vec<Event>, mode: Mode) -> Result<Vec<EventResult>, Error> {
+        let mut results = Vec::new();
+        for batch in IngestEventsRequest::batches(events) {
+            let batch = batch
+                .validate_only(mode != Mode::Write)
+                .charge_unmatched(self.charge_unmatched && mode != Mode::Recall);
+            results.extend(self.client.ingest_events(batch).await?.results);
+        }
+        Ok(results)
+    }
+}
+
+fn outcome(row: &Ready<Usage>, result: &EventResult) -> Outcome {
+    let mut charges = result.charges.iter();
     match result.status {
         EventStatus::Charged => Outcome::New,
         EventStatus::Uncovered => Outcome::Uncovered,
         EventStatus::NoMeter => Outcome::NoMeter,
         EventStatus::NoWallet => Outcome::NoWallet,
+        EventStatus::Duplicate if charges.all(|charge| charge.status == EventStatus::NoWallet) => {
+            Outcome::NeverCharged
+        }
         EventStatus::Duplicate => Outcome::Present,
         // The id comes from the content, so only the spelling can differ.
-        EventStatus::IdReused if row.derived => Outcome::Present,
-        EventStatus::IdReused => Outcome::Refused(row.origin.fault("id", &result.message)),
+        EventStatus::IdReused if row.id == IdSource::Derived => Outcome::Present,
+        EventStatus::IdReused => Outcome::Refused(
+            row.origin
+                .fault("id", row.id.explain_reuse(&result.message)),
+        ),
         _ => Outcome::Refused(row.origin.fault(&result.message, &result.message)),
     }
 }

@@ -1,31 +1,48 @@
 //! Rows as grants.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 use creditd_client::{
     Client, Error, ErrorReason, GrantCreditsRequest, GrantSource, ListCurrenciesRequest, Money,
     proto,
 };
-use futures_util::future::try_join_all;
 use prost::Message;
 
 use super::{
     identity,
     kind::{Kind, Mode, Ready},
+    one_by_one::{self, Call},
     row::Row,
 };
-use crate::import::{columns::Layout, record::Cell, tally::Outcome};
+use crate::import::{columns::layout::Layout, record::Cell, tally::Outcome};
+
+/// The currencies in which `1.125` is an ordinary amount.
+pub struct FineCurrencies(HashSet<String>);
+
+impl FineCurrencies {
+    pub async fn fetch(client: &Client) -> Result<Self, Error> {
+        let currencies = client.stream_currencies(ListCurrenciesRequest::new());
+        let currencies = currencies.into_vec().await?.into_iter();
+        let fine = currencies.filter(|currency| currency.precision >= Some(3));
+        Ok(Self(fine.map(|currency| currency.key).collect()))
+    }
+
+    pub fn has(&self, key: &str) -> bool {
+        self.0.contains(key)
+    }
+}
 
 pub struct Grants {
     client: Client,
-    /// The currencies in which `1.125` is an ordinary amount.
-    fine_currencies: HashSet<String>,
+    fine: FineCurrencies,
 }
 
 impl Kind for Grants {
     type Item = GrantCreditsRequest;
 
     const NOUN: &str = "grant";
+    const VOID: &str = "with amount 0";
+    const WAS_READ_LITERALLY: bool = true;
     const ID_FIELD: &str = "request_id";
     const CHUNK: usize = 100;
     const LAYOUT: Layout = Layout {
@@ -66,22 +83,30 @@ impl Kind for Grants {
             ("request_id", &["idempotency key"]),
             ("validate_only", &[]),
         ],
+        stand_ins: &[
+            ("request_id", &["id"]),
+            (
+                "request_id",
+                &["grant id", "identifier", "external id", "uuid"],
+            ),
+            ("request_id", &["transaction id"]),
+            ("customer_id", &["external customer id"]),
+            ("customer_id", &["stripe customer id"]),
+            ("start_time", &["effective at", "effective date"]),
+        ],
+        guesses: &[],
+        hints: &[("expire_time", &["expir"])],
         required: &["customer_id", "currency", "amount"],
         map: "metadata",
+        nests: &[],
         keeps_others: false,
+        by_currency: None,
+        time: None,
     };
 
     async fn prepare(client: Client) -> Result<Self, Error> {
-        let currencies = client
-            .stream_currencies(ListCurrenciesRequest::new())
-            .into_vec()
-            .await?;
-        let fine = currencies.into_iter().filter(|c| c.precision >= Some(3));
-        let fine_currencies = fine.map(|currency| currency.key).collect();
-        Ok(Self {
-            client,
-            fine_currencies,
-        })
+        let fine = FineCurrencies::fetch(&client).await?;
+        Ok(Self { client, fine })
     }
 
     fn read(&self, row: &mut Row) -> GrantCreditsRequest {
@@ -99,26 +124,20 @@ impl Kind for Grants {
             .meters(meters(row))
             .description(row.text("description"))
             .reference(row.text("reference"))
-            .metadata(row.map.iter().map(|(key, cell)| (key, &cell.text)))
+            .metadata(row.map().iter().map(|(key, cell)| (key, &cell.text)))
             .request_id(row.id("request_id"));
-        let fine = self.fine_currencies.contains(&grant.currency);
+        let fine = self.fine.has(&grant.currency);
         grant.amount = row.parse("amount", |row, cell| row.decimal(cell, fine));
-        grant.priority = row.parse("priority", |row, cell| {
-            let number = row.number(cell, false)?.to_string();
-            number
-                .parse()
-                .map_err(|_| "is not a whole number".to_owned())
-        });
+        grant.priority = row.whole_number("priority");
         grant.start_time = row.time("start_time");
         grant.expire_time = row.time("expire_time");
         grant.cost = row.parse("cost", cost);
-        if row.flag("validate_only") {
-            row.refuse_field(
-                "validate_only",
-                "pass --dry-run to try a file without writing",
-            );
-        }
+        row.refuse_validate_only();
         grant
+    }
+
+    fn is_void(grant: &GrantCreditsRequest) -> bool {
+        grant.amount.is_some_and(|amount| amount.is_zero())
     }
 
     fn customer_and_id(grant: &mut GrantCreditsRequest) -> (&str, &mut String) {
@@ -130,78 +149,39 @@ impl Kind for Grants {
         proto::GrantCreditsRequest::from(canonical).encode_to_vec()
     }
 
-    /// Customers go side by side, and each one's grants in order, since the older is spent first.
-    async fn send(
-        &self,
-        rows: &[Ready<GrantCreditsRequest>],
-        mode: Mode,
-    ) -> Result<Vec<Outcome>, Error> {
-        let mut by_customer = HashMap::<_, Vec<_>>::new();
-        for (index, row) in rows.iter().enumerate() {
-            by_customer
-                .entry(&row.item.customer_id)
-                .or_default()
-                .push((index, row));
-        }
-        let in_turn = by_customer.into_values().map(|rows| async move {
-            let mut outcomes = Vec::new();
-            for (index, row) in rows {
-                outcomes.push((index, self.send_one(row, mode).await?));
-            }
-            Ok::<_, Error>(outcomes)
-        });
-        let mut outcomes: Vec<_> = try_join_all(in_turn).await?.into_iter().flatten().collect();
-        outcomes.sort_by_key(|(index, _)| *index);
-        Ok(outcomes.into_iter().map(|(_, outcome)| outcome).collect())
+    async fn send(&self, rows: &[Ready<Self::Item>], mode: Mode) -> Result<Vec<Outcome>, Error> {
+        one_by_one::send(&self.client, rows, mode).await
     }
 }
 
-impl Grants {
-    async fn send_one(
-        &self,
-        row: &Ready<GrantCreditsRequest>,
-        mode: Mode,
-    ) -> Result<Outcome, Error> {
-        let request = row.item.clone().validate_only(mode == Mode::Check);
-        match self.client.grant_credits(request.clone()).await {
-            Ok(_) if mode == Mode::Check && self.is_taken(request).await? => Ok(Outcome::Present),
-            Ok(_) => Ok(Outcome::New),
-            // The id comes from the content, so only the spelling can differ.
-            Err(Error::RequestIdReused { .. }) if row.derived => Ok(Outcome::Present),
-            Err(error) => match field_at_fault(&error) {
-                Some(field) => Ok(Outcome::Refused(row.origin.fault(field, &error))),
-                None => Err(error),
-            },
-        }
+impl Call for GrantCreditsRequest {
+    const DERIVES_FROM_ALL: bool = true;
+
+    fn customer(&self) -> &str {
+        &self.customer_id
     }
 
-    /// A repeat is answered like a first call, so this asks about the same id with other content.
-    async fn is_taken(&self, dry_run: GrantCreditsRequest) -> Result<bool, Error> {
-        let other = if dry_run.reference.is_empty() {
-            "?"
-        } else {
-            ""
-        };
-        match self.client.grant_credits(dry_run.reference(other)).await {
-            Ok(_) => Ok(false),
-            Err(Error::RequestIdReused { .. }) => Ok(true),
-            Err(error) => Err(error),
-        }
+    fn with_metadata_key(mut self, key: &str) -> Self {
+        self.metadata.insert(key.to_owned(), "1".to_owned());
+        self
     }
-}
 
-/// The field that a refusal is about, if it is about the row at all.
-fn field_at_fault(error: &Error) -> Option<&str> {
-    Some(match (error, error.reason()) {
-        (Error::InvalidArgument { field, .. }, _) => field,
-        (_, ErrorReason::CurrencyNotFound | ErrorReason::CurrencyDeleted) => "currency",
-        (_, ErrorReason::MeterNotFound) => "meters",
-        (_, ErrorReason::RequestIdReused) => "request_id",
-        (_, ErrorReason::UnitValueMissing) => "record_payment",
-        (_, ErrorReason::InvoiceConfirmed | ErrorReason::InvoiceCancelled) => "invoice_id",
-        (Error::FailedPrecondition { .. }, _) => "",
-        _ => return None,
-    })
+    async fn call(self, client: &Client, validate_only: bool) -> Result<(), Error> {
+        let request = self.validate_only(validate_only);
+        client.grant_credits(request).await.map(drop)
+    }
+
+    fn field_at_fault(error: &Error) -> Option<&str> {
+        Some(match (error, error.reason()) {
+            (Error::InvalidArgument { field, .. }, _) => field,
+            (_, ErrorReason::CurrencyNotFound | ErrorReason::CurrencyDeleted) => "currency",
+            (_, ErrorReason::MeterNotFound) => "meters",
+            (_, ErrorReason::UnitValueMissing) => "record_payment",
+            (_, ErrorReason::InvoiceConfirmed | ErrorReason::InvoiceCancelled) => "invoice_id",
+            (Error::FailedPrecondition { .. }, _) => "",
+            _ => return None,
+        })
+    }
 }
 
 fn source(cell: &Cell) -> Result<GrantSource, String> {

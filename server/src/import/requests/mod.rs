@@ -5,4 +5,7 @@ pub mod events;
 pub mod grants;
 pub mod identity;
 pub mod kind;
+mod one_by_one;
+pub mod reader;
 pub mod row;
+pub mod subscriptions;

@@ -1,61 +1,33 @@
 //! Reads the typed values of one row, and collects all that is wrong with it.
 
-use std::{
-    collections::{BTreeMap, BTreeSet, HashMap},
-    fmt::Display,
-    sync::Arc,
-};
+use std::{collections::BTreeMap, fmt::Display};
 
 use chrono::{DateTime, Utc};
 use rust_decimal::Decimal;
 
 use crate::import::{
-    columns::{Role, Schema},
-    formats::json_lines,
-    record::{Cell, Fault, Place, Record, fold, quote},
+    columns::{schema::Schema, sorting::Sorted},
+    record::{Cell, Fault, Place, fold, quote},
     values::{
         number::{Mark, Number, Numbers},
         time::Dates,
     },
 };
 
-/// Bounds what is remembered of a JSON file whose every line has new keys.
-const MOST_NAMES: usize = 1000;
-
 /// What is known about the file as a whole.
 pub struct Dialect {
     pub schema: Schema,
     pub numbers: Numbers,
     pub dates: Dates,
-    /// Programs that write JSON or separate by commas rarely group digits with points.
+    /// Whether digits are unlikely to be grouped with points.
     pub favours_point: bool,
-    /// The columns that were left out because nothing says what they are.
-    pub unknown: BTreeSet<String>,
-    pub roles: HashMap<Arc<str>, Role>,
-}
-
-impl Dialect {
-    fn role(&mut self, name: &Arc<str>) -> Role {
-        if let Some(role) = self.roles.get(name) {
-            return role.clone();
-        }
-        let role = self.schema.role(name);
-        if self.roles.len() < MOST_NAMES {
-            self.roles.insert(name.clone(), role.clone());
-        }
-        role
-    }
+    /// What its lines are called.
+    pub unit: &'static str,
 }
 
 pub struct Row<'a> {
     dialect: &'a mut Dialect,
-    pub line: u64,
-    fields: BTreeMap<&'static str, Cell>,
-    /// The metadata or the properties. Empty values are left out.
-    pub map: BTreeMap<String, Cell>,
-    /// The keys left out of `map`, in case the server misses one.
-    blanks: Vec<(String, Cell)>,
-    faults: Vec<Fault>,
+    cells: Sorted,
 }
 
 /// Where a row's values came from, to place what the server says about them.
@@ -79,19 +51,8 @@ impl Origin {
 }
 
 impl<'a> Row<'a> {
-    pub fn new(dialect: &'a mut Dialect, record: Record) -> Self {
-        let mut row = Self {
-            dialect,
-            line: record.line,
-            fields: BTreeMap::new(),
-            map: BTreeMap::new(),
-            blanks: Vec::new(),
-            faults: Vec::new(),
-        };
-        for cell in record.cells {
-            let role = row.dialect.role(&cell.place.name);
-            row.assign(role, cell);
-        }
+    pub fn new(dialect: &'a mut Dialect, cells: Sorted) -> Self {
+        let mut row = Self { dialect, cells };
         for field in row.dialect.schema.layout.required {
             if row.cell(field).is_none() {
                 row.refuse_field(field, format_args!("{field} is missing"));
@@ -100,75 +61,30 @@ impl<'a> Row<'a> {
         row
     }
 
-    fn assign(&mut self, role: Role, cell: Cell) {
-        let earlier = match role {
-            Role::Field(field) if cell.text.is_empty() => {
-                self.fields.entry(field).or_insert(cell);
-                return;
-            }
-            Role::Key(key) if cell.text.is_empty() => return self.blanks.push((key, cell)),
-            _ if cell.text.is_empty() => return,
-            Role::Ignored => return,
-            Role::Unknown => {
-                if self.dialect.unknown.len() < MOST_NAMES {
-                    self.dialect.unknown.insert(quote(&cell.place.name));
-                }
-                return;
-            }
-            Role::Resembles(field) => {
-                let name = &cell.place.name;
-                let advice =
-                    format!("is this {field}? Pass --column '{name}={field}' or --ignore '{name}'");
-                return self.refuse(Some(&cell.place), advice);
-            }
-            Role::Map => return self.spread(&cell, |_, key| Role::Key(key.to_owned())),
-            Role::Field(field @ "cost") if cell.text.starts_with('{') => {
-                return self.spread(&cell, |schema, key| schema.role(&format!("{field}.{key}")));
-            }
-            Role::Field(field) => self.fields.insert(field, cell.clone()),
-            Role::Key(key) => self.map.insert(key, cell.clone()),
-        };
-        if let Some(earlier) = earlier.filter(|old| !old.text.is_empty() && old.text != cell.text) {
-            let message = format!(
-                "{} already gives another value for this",
-                quote(&earlier.place.name)
-            );
-            self.refuse(Some(&cell.place), message);
-        }
+    /// The metadata or the properties.
+    pub fn map(&self) -> &BTreeMap<String, Cell> {
+        &self.cells.map
     }
 
-    /// Assigns each member of the JSON object in a cell.
-    fn spread(&mut self, cell: &Cell, role: impl Fn(&Schema, &str) -> Role) {
-        let members = json_lines::cells(&cell.text).unwrap_or_else(|why| {
-            self.refuse_value(cell, format_args!("is not a JSON object: {why}"));
-            Vec::new()
-        });
-        for mut member in members {
-            let role = role(&self.dialect.schema, &member.place.name);
-            member.place = Place {
-                column: cell.place.column,
-                name: format!("{}.{}", cell.place.name, member.place.name).into(),
-            };
-            self.assign(role, member);
-        }
+    pub fn by_currency(&self) -> &BTreeMap<String, Cell> {
+        &self.cells.by_currency
     }
 
-    fn refuse(&mut self, place: Option<&Place>, message: impl Display) {
-        let place = place.cloned();
-        self.faults.push(Fault {
-            place,
-            ..Fault::on_line(self.line, message)
-        });
+    pub fn refuse_validate_only(&mut self) {
+        if self.flag("validate_only") {
+            let advice = "pass --dry-run to try a file without writing";
+            self.refuse_field("validate_only", advice);
+        }
     }
 
     pub fn refuse_field(&mut self, field: &str, message: impl Display) {
-        let place = self.fields.get(field).map(|cell| cell.place.clone());
-        self.refuse(place.as_ref(), message);
+        let place = self.cells.fields.get(field).map(|cell| cell.place.clone());
+        self.cells.refuse(place.as_ref(), message);
     }
 
     /// `how` continues a sentence that starts with the value.
     pub fn refuse_value(&mut self, cell: &Cell, how: impl Display) {
-        self.refuse(
+        self.cells.refuse(
             Some(&cell.place),
             format_args!("{} {how}", quote(&cell.text)),
         );
@@ -176,7 +92,8 @@ impl<'a> Row<'a> {
 
     /// The field's cell, unless it is empty.
     pub fn cell(&self, field: &str) -> Option<Cell> {
-        self.fields
+        self.cells
+            .fields
             .get(field)
             .filter(|cell| !cell.text.is_empty())
             .cloned()
@@ -225,8 +142,13 @@ impl<'a> Row<'a> {
 
     pub fn time(&mut self, field: &str) -> Option<DateTime<Utc>> {
         self.parse(field, |row, cell| {
-            let time = row.dialect.dates.read(&cell.text, row.line);
-            time.map_err(|doubt| doubt.explain("pass --date-order dmy or --date-order mdy"))
+            let time = row.dialect.dates.read(&cell.text, row.cells.line);
+            time.map_err(|doubt| {
+                doubt.explain(
+                    "pass --date-order dmy or --date-order mdy",
+                    row.dialect.unit,
+                )
+            })
         })
     }
 
@@ -240,8 +162,20 @@ impl<'a> Row<'a> {
         let number = self
             .dialect
             .numbers
-            .read(&cell.text, self.line, favour_point);
-        number.map_err(|doubt| doubt.explain("pass --decimal-mark point or --decimal-mark comma"))
+            .read(&cell.text, self.cells.line, favour_point);
+        number.map_err(|doubt| {
+            doubt.explain(
+                "pass --decimal-mark point or --decimal-mark comma",
+                self.dialect.unit,
+            )
+        })
+    }
+
+    pub fn whole_number(&mut self, field: &str) -> Option<i32> {
+        self.parse(field, |row, cell| {
+            let number = row.number(cell, false)?.to_string().parse();
+            number.map_err(|_| "is not a whole number".to_owned())
+        })
     }
 
     pub fn decimal(&mut self, cell: &Cell, fine: bool) -> Result<Decimal, String> {
@@ -250,21 +184,25 @@ impl<'a> Row<'a> {
     }
 
     pub fn finish(self) -> Result<Origin, Vec<Fault>> {
-        if !self.faults.is_empty() {
-            return Err(self.faults);
+        if !self.cells.faults.is_empty() {
+            return Err(self.cells.faults);
         }
         let fields = self
+            .cells
             .fields
             .into_iter()
             .map(|(field, cell)| (fold(field), cell.place));
         let keys = self
+            .cells
             .map
             .into_iter()
-            .chain(self.blanks)
+            .chain(self.cells.blanks)
             .map(|(key, cell)| (fold(&key), cell.place));
+        let amounts = self.cells.by_currency.into_iter();
+        let amounts = amounts.map(|(key, cell)| (fold(&key), cell.place));
         Ok(Origin {
-            line: self.line,
-            places: fields.chain(keys).collect(),
+            line: self.cells.line,
+            places: fields.chain(keys).chain(amounts).collect(),
         })
     }
 }

@@ -14,12 +14,13 @@ pub enum Doubt {
 }
 
 impl Doubt {
-    /// The end of a sentence about the value. `remedy` is the way to settle an ambiguity.
-    pub fn explain(self, remedy: &str) -> String {
+    /// The end of a sentence about the value. `remedy` is the way to settle an ambiguity, and
+    /// `unit` what the file's lines are called.
+    pub fn explain(self, remedy: &str, unit: &str) -> String {
         match self {
             Self::Wrong(how) => how,
             Self::Ambiguous(one, other) => format!("could be {one} or {other}: {remedy}"),
-            Self::Unlike(line) => format!("is spelled differently from the value on line {line}"),
+            Self::Unlike(line) => format!("is spelled differently from the value on {unit} {line}"),
         }
     }
 }

@@ -57,6 +57,26 @@ impl Dates {
     }
 }
 
+/// Whether a value may say when something happened. A date or a number alone could be a version or
+/// a count, so for those the last word of its name must say so too.
+pub fn looks_like_time(name: &str, text: &str) -> bool {
+    const WORDS: &str = "at on time date datetime timestamp ts day hour utc iso when start since";
+    let name = name.trim_end_matches(|c: char| !c.is_alphabetic());
+    let word = name.rsplit(|c: char| !c.is_alphabetic()).next();
+    let word = word.unwrap_or_default();
+    let last_hump = word.rfind(char::is_uppercase).map_or(word, |i| &word[i..]);
+    let is_named = |known: &str| {
+        [word, last_hump]
+            .iter()
+            .any(|w| w.eq_ignore_ascii_case(known))
+    };
+    (text.contains(':') || WORDS.split(' ').any(is_named))
+        && !matches!(
+            Dates::new(None, Tz::UTC).read(text, 0),
+            Err(Doubt::Wrong(_))
+        )
+}
+
 /// Reads Unix time, in seconds, milliseconds or microseconds by its length.
 fn from_count(text: &str) -> Result<Option<DateTime<Utc>>, Doubt> {
     let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
@@ -257,6 +277,21 @@ mod tests {
             Ok("2026-03-04 00:00:00")
         );
         assert_eq!(read(&mut dates, "25/04/2026"), Err(Doubt::Unlike(7)));
+    }
+
+    #[test]
+    fn a_time_is_told_from_a_version_or_a_count() {
+        for (name, text, is_time) in [
+            ("loggedAt", "1805985000", true),
+            ("Billing Day (UTC)", "03/04/2027", true),
+            ("Zeitpunkt", "25.03.2027 14:30", true),
+            ("api_version", "2027-03-25", false),
+            ("latency_ns", "1805985000", false),
+            ("response_time", "250", false),
+            ("ratio", "16:9", false),
+        ] {
+            assert_eq!(looks_like_time(name, text), is_time, "{name}");
+        }
     }
 
     #[test]

@@ -88,13 +88,17 @@ impl<'a> Batch<'a> {
                 &values[values.len() - ENTRIES.columns.len()..],
             );
         }
-        let mut wallets = Vec::new();
+        let (mut wallets, mut has_events) = (Vec::new(), false);
         for (key, record, origin) in book.changed_records() {
-            let row = self
-                .records
-                .entry(origin)
-                .or_default()
-                .add_record(customer, key, record);
+            has_events |= matches!(key, Key::RecordedEvent(_));
+            let pointers = self.records.entry(Origin::Unknown).or_default();
+            pointers.add_pointers(customer, record);
+            let row = self.records.entry(origin).or_default().add_record(
+                customer,
+                key,
+                record,
+                tenant.revision,
+            );
             if let (Key::Wallet(key), [.., Value::Bytes(Some(state))]) = (key, row) {
                 wallets.push((key, Box::from(&**state)));
             }
@@ -126,7 +130,8 @@ impl<'a> Batch<'a> {
                 tenant.test_time.into(),
             ]);
         }
-        if !book.entries.is_empty() || !book.notices.is_empty() {
+        // An event that charged nothing is no notification, but it has to be folded.
+        if !book.entries.is_empty() || !book.notices.is_empty() || has_events {
             let count = book.entries.len() as u32;
             let bulletin = Bulletin {
                 customer: customer.id.clone(),

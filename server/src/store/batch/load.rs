@@ -13,6 +13,7 @@ use crate::{
     },
     store::{
         connection::{
+            format::Format,
             session::{Connection, Session},
             value::{Row, Value},
         },
@@ -27,7 +28,8 @@ use crate::{
 
 const STATE: &str = "e.state, CAST(NULL AS bigint), CAST(NULL AS bigint), CAST(NULL AS bigint), CAST(NULL AS timestamptz)";
 const HEAD: &str = "e.state, e.version, e.stamp, e.checksum, CAST(NULL AS timestamptz)";
-const TENANT: &str =
+const TENANT: &str = "CAST(NULL AS bytea), e.catalog_revision, CAST(NULL AS bigint), CAST(NULL AS bigint), e.test_time";
+const TENANT_IN_FORMAT_1: &str =
     "CAST(NULL AS bytea), e.revision, CAST(NULL AS bigint), CAST(NULL AS bigint), e.test_time";
 const LABEL: usize = 5;
 
@@ -142,7 +144,7 @@ impl Session {
         }
         if let Some(keys) = rows.take(&ENTRIES) {
             for row in self
-                .look_up(&[Lookup::new(&ENTRIES, &entries::SELECTED, &keys)])
+                .look_up(&[Lookup::new(&ENTRIES, entries::selected(self.format), &keys)])
                 .await?
             {
                 if let Label::Record(index, position) = meaning(&row, entries::after_selected())? {
@@ -157,7 +159,11 @@ impl Session {
         let mut lookups = vec![Lookup {
             table: "tenants",
             key: vec!["id"],
-            columns: TENANT,
+            range: None,
+            columns: match self.format {
+                Format::First => TENANT_IN_FORMAT_1,
+                Format::Latest => TENANT,
+            },
             values: &tenants,
         }];
         lookups.extend(

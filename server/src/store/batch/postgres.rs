@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use sqlx::{Arguments, AssertSqlSafe, PgConnection, postgres::PgArguments};
+use sqlx::{Arguments, Row as _, postgres::PgArguments};
 
 use super::{arrays::unnest, changes::Batch, customer::Written, lookup::Lookup};
 use crate::{
@@ -13,6 +13,7 @@ use crate::{
     store::{
         connection::{
             bind::unbindable,
+            postgres::link::Link,
             value::{Row, Value},
         },
         error::Result,
@@ -47,37 +48,36 @@ impl Statement {
         let _ = write!(self.sql, "{before} {name} AS ({part})");
     }
 
-    async fn fetch(self, connection: &mut PgConnection) -> Result<Vec<Row>> {
-        let rows = sqlx::query_with(AssertSqlSafe(self.sql), self.arguments)
-            .fetch_all(connection)
-            .await?;
+    async fn fetch(self, connection: &mut Link) -> Result<Vec<Row>> {
+        let rows = connection.run(&self.sql, Some(self.arguments)).await?.rows;
         Ok(rows.into_iter().map(Row::Postgres).collect())
     }
 }
 
-pub async fn look_up(
-    connection: &mut PgConnection,
-    lookups: &[Lookup<'_, '_>],
-) -> Result<Vec<Row>> {
+pub async fn look_up(connection: &mut Link, lookups: &[Lookup<'_, '_>]) -> Result<Vec<Row>> {
     let (mut statement, mut selects) = (Statement::default(), Vec::new());
     for Lookup {
         table,
         key,
+        range,
         columns,
         values,
     } in lookups
     {
-        let keys = statement.rows(values, key.iter().copied().chain(["label"]))?;
+        let bounds = range.iter().flat_map(|_| ["above", "up_to"]);
+        let keys = statement.rows(values, key.iter().copied().chain(bounds).chain(["label"]))?;
+        let within = range.map(|name| format!(" WHERE e.{name} > r.above AND e.{name} <= r.up_to"));
         selects.push(format!(
-            "SELECT {columns}, r.label FROM {keys} JOIN {table} e USING ({})",
-            key.join(", ")
+            "SELECT {columns}, r.label FROM {keys} JOIN {table} e USING ({}){}",
+            key.join(", "),
+            within.unwrap_or_default()
         ));
     }
     statement.sql = selects.join(" UNION ALL ");
     statement.fetch(connection).await
 }
 
-pub async fn lock(connection: &mut PgConnection, customers: &[&Customer]) -> Result<()> {
+pub async fn lock(connection: &mut Link, customers: &[&Customer]) -> Result<()> {
     let keys: Vec<_> = customers
         .iter()
         .flat_map(|customer| [customer.tenant.as_str().into(), customer.id.as_str().into()])
@@ -95,7 +95,7 @@ pub async fn lock(connection: &mut PgConnection, customers: &[&Customer]) -> Res
 fn update(table: &Table, rows: &str) -> String {
     let changes = Vec::from_iter(
         table
-            .columns
+            .changing()
             .iter()
             .map(|column| format!("{column} = r.{column}")),
     );
@@ -124,7 +124,7 @@ pub fn prepare(batch: &Batch<'_>) -> Result<Statement> {
         if !batch.tenants.is_empty() {
             sql += &format!(
                 " AND NOT EXISTS (SELECT FROM {} JOIN tenants t USING (id) \
-                 WHERE t.revision <> r.revision OR t.test_time IS DISTINCT FROM r.test_time)",
+                 WHERE t.catalog_revision <> r.revision OR t.test_time IS DISTINCT FROM r.test_time)",
                 statement.rows(&batch.tenants, ["id", "revision", "test_time"])?
             );
         }
@@ -167,7 +167,7 @@ pub fn prepare(batch: &Batch<'_>) -> Result<Statement> {
         }
         let nonce = statement.arguments.len();
         let sql = format!(
-            "INSERT INTO outbox (stamp, nonce, tenant, bulletins) SELECT ${}, ${nonce}, tenant, string_agg(bulletin, '') \
+            "INSERT INTO outbox (stamp, nonce, tenant, contents) SELECT ${}, ${nonce}, tenant, string_agg(bulletin, '') \
              FROM {rows} WHERE {WON} GROUP BY tenant",
             nonce - 1
         );
@@ -184,15 +184,17 @@ pub fn prepare(batch: &Batch<'_>) -> Result<Statement> {
     Ok(statement)
 }
 
-pub async fn write(connection: &mut PgConnection, statement: Statement) -> Result<Written> {
+pub async fn write(connection: &mut Link, statement: Statement) -> Result<Written> {
     /// What `array_agg` gives, which is null when there are no rows.
     type Column = Option<Vec<String>>;
 
-    let query = sqlx::query_as_with(AssertSqlSafe(statement.sql), statement.arguments);
-    let winners: Vec<(Column, Column)> = query.fetch_all(connection).await?;
-    let Some((tenants, ids)) = winners.into_iter().next() else {
+    let reply = connection
+        .run(&statement.sql, Some(statement.arguments))
+        .await?;
+    let Some(winners) = reply.rows.first() else {
         return Ok(Written::All);
     };
+    let (tenants, ids): (Column, Column) = (winners.try_get(0)?, winners.try_get(1)?);
     let customer = |(tenant, id): (String, String)| Customer {
         tenant: TextId::trusted(&tenant),
         id: TextId::trusted(&id),

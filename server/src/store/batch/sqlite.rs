@@ -20,8 +20,8 @@ use crate::{
 const MAX_ROWS_PER_STATEMENT: usize = 256;
 
 /// Changes nothing, and counts the tenants that are as they were taken to be.
-const CHECK_TENANTS: &str = "UPDATE tenants SET revision = revision FROM jsonb_each(?) k \
-    WHERE tenants.id = k.value ->> 0 AND revision = k.value ->> 1 AND test_time IS k.value ->> 2;";
+const CHECK_TENANTS: &str = "UPDATE tenants SET catalog_revision = catalog_revision FROM jsonb_each(?) k \
+    WHERE tenants.id = k.value ->> 0 AND catalog_revision = k.value ->> 1 AND test_time IS k.value ->> 2;";
 
 /// Rows of keys as a JSON array of arrays, with bytes in hexadecimal.
 fn json_rows(values: &[Value<'_>], width: usize) -> String {
@@ -61,6 +61,7 @@ pub async fn look_up(
     for Lookup {
         table,
         key,
+        range,
         columns,
         values,
     } in lookups
@@ -69,10 +70,17 @@ pub async fn look_up(
             Some(Value::Bytes(_)) => format!("e.{name} = unhex(k.value ->> {index})"),
             _ => format!("e.{name} = k.value ->> {index}"),
         };
-        let condition = Vec::from_iter(key.iter().enumerate().map(equal)).join(" AND ");
+        let mut condition = Vec::from_iter(key.iter().enumerate().map(equal)).join(" AND ");
+        let mut label = key.len();
+        if let Some(name) = range {
+            let (above, up_to) = (label, label + 1);
+            condition +=
+                &format!(" AND e.{name} > k.value ->> {above} AND e.{name} <= k.value ->> {up_to}");
+            label += 2;
+        }
         // CROSS JOIN fixes the order: for each key, one search of the table.
-        selects.push(format!("SELECT {columns}, k.value ->> {} FROM jsonb_each(?) k CROSS JOIN {table} e ON {condition}", key.len()));
-        keys.push(json_rows(values, key.len() + 1).into());
+        selects.push(format!("SELECT {columns}, k.value ->> {label} FROM jsonb_each(?) k CROSS JOIN {table} e ON {condition}"));
+        keys.push(json_rows(values, label + 1).into());
     }
     let rows = sqlx::query_with(
         AssertSqlSafe(selects.join(" UNION ALL ")),
@@ -170,7 +178,7 @@ pub fn prepare(batch: &Batch<'_>) -> Result<Queries> {
             &batch.newcomers[..],
         ),
         (
-            Action::insert("INTO outbox (stamp, nonce, tenant, bulletins)", ""),
+            Action::insert("INTO outbox (stamp, nonce, tenant, contents)", ""),
             4,
             &outbox[..],
         ),

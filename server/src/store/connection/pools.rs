@@ -1,11 +1,11 @@
 //! The store itself: its pools of connections to one database.
 
-use sqlx::{PgPool, SqlitePool};
+use sqlx::SqlitePool;
 
-use super::log::Flusher;
+use super::{format::Format, log::Flusher, postgres::pool::Pool};
 
 #[derive(Clone)]
-pub struct Store(pub(in crate::store) Pools);
+pub struct Store(pub(in crate::store) Pools, pub(in crate::store) Format);
 
 #[derive(Clone)]
 pub enum Pools {
@@ -15,10 +15,11 @@ pub enum Pools {
         readers: SqlitePool,
         flusher: Flusher,
     },
-    /// `batches` is tuned for the engine's lookups by key.
+    /// `batches` and `indexes` are tuned for lookups by key. The first is kept for the engine.
     Postgres {
-        batches: PgPool,
-        queries: PgPool,
+        batches: Pool,
+        indexes: Pool,
+        queries: Pool,
         sharded: bool,
     },
 }
@@ -40,10 +41,20 @@ impl Store {
             // The writer goes last, so that it can fold the log into the file.
             Pools::Sqlite {
                 writer, readers, ..
-            } => (readers.close().await, writer.close().await),
+            } => {
+                readers.close().await;
+                writer.close().await;
+            }
             Pools::Postgres {
-                batches, queries, ..
-            } => (batches.close().await, queries.close().await),
-        };
+                batches,
+                indexes,
+                queries,
+                ..
+            } => {
+                for pool in [batches, indexes, queries] {
+                    pool.close().await;
+                }
+            }
+        }
     }
 }

@@ -1,13 +1,15 @@
 //! A connection or a transaction, on either database.
 
-use sqlx::{
-    AssertSqlSafe, PgConnection, Postgres, Sqlite, SqliteConnection, Transaction,
-    pool::PoolConnection,
-};
+use sqlx::{AssertSqlSafe, Sqlite, SqliteConnection, Transaction, pool::PoolConnection};
 
 use super::{
     bind,
+    format::{Format, Incarnation},
     pools::{Pools, Store},
+    postgres::{
+        link::{self, BEGIN, BEGIN_SNAPSHOT},
+        pool::Pool,
+    },
     value::{Row, Value},
 };
 use crate::store::error::Result;
@@ -17,18 +19,29 @@ pub struct Session {
     link: Link,
     /// One statement may see different shards at different moments.
     pub(in crate::store) sharded: bool,
+    pub(in crate::store) format: Format,
 }
 
 enum Link {
     Sqlite(PoolConnection<Sqlite>),
     SqliteTransaction(Transaction<'static, Sqlite>),
-    Postgres(PoolConnection<Postgres>),
-    PostgresTransaction(Transaction<'static, Postgres>),
+    Postgres(Box<link::Link>),
+}
+
+impl Link {
+    async fn postgres(pool: &Pool) -> Result<Self> {
+        Ok(Self::Postgres(Box::new(link::Link::open(pool).await?)))
+    }
+
+    async fn postgres_transaction(pool: &Pool, begin: &str) -> Result<Self> {
+        let link = link::Link::transaction(pool, begin).await?;
+        Ok(Self::Postgres(Box::new(link)))
+    }
 }
 
 pub enum Connection<'a> {
     Sqlite(&'a mut SqliteConnection),
-    Postgres(&'a mut PgConnection),
+    Postgres(&'a mut link::Link),
 }
 
 impl Store {
@@ -36,6 +49,7 @@ impl Store {
         Session {
             link,
             sharded: matches!(self.0, Pools::Postgres { sharded: true, .. }),
+            format: self.1,
         }
     }
 
@@ -43,7 +57,7 @@ impl Store {
     pub async fn reader(&self) -> Result<Session> {
         Ok(self.session(match &self.0 {
             Pools::Sqlite { readers, .. } => Link::Sqlite(readers.acquire().await?),
-            Pools::Postgres { queries, .. } => Link::Postgres(queries.acquire().await?),
+            Pools::Postgres { queries, .. } => Link::postgres(queries).await?,
         }))
     }
 
@@ -54,18 +68,45 @@ impl Store {
             Pools::Sqlite { writer, .. } => {
                 Link::SqliteTransaction(writer.begin_with("BEGIN IMMEDIATE").await?)
             }
-            Pools::Postgres { queries, .. } => Link::PostgresTransaction(queries.begin().await?),
+            Pools::Postgres { queries, .. } => Link::postgres_transaction(queries, BEGIN).await?,
         }))
     }
 
     /// A session for reads that must go by an index, such as [`Session::load`].
     pub async fn batch_reader(&self) -> Result<Session> {
         match &self.0 {
-            Pools::Postgres { batches, .. } => {
-                Ok(self.session(Link::Postgres(batches.acquire().await?)))
-            }
+            Pools::Postgres { batches, .. } => Ok(self.session(Link::postgres(batches).await?)),
             Pools::Sqlite { .. } => self.reader().await,
         }
+    }
+
+    /// Like [`batch_reader`](Self::batch_reader), for work that must not keep a batch waiting.
+    pub async fn index_reader(&self) -> Result<Session> {
+        match &self.0 {
+            Pools::Postgres { indexes, .. } => Ok(self.session(Link::postgres(indexes).await?)),
+            Pools::Sqlite { .. } => self.reader().await,
+        }
+    }
+
+    /// A transaction whose reads go by an index.
+    pub(in crate::store) async fn index_writer(&self) -> Result<Session> {
+        match &self.0 {
+            Pools::Postgres { indexes, .. } => {
+                Ok(self.session(Link::postgres_transaction(indexes, BEGIN).await?))
+            }
+            Pools::Sqlite { .. } => self.transaction().await,
+        }
+    }
+
+    /// Reads by an index, and as of one moment unless the database is sharded.
+    pub(in crate::store) async fn snapshot(&self) -> Result<Session> {
+        Ok(self.session(match &self.0 {
+            Pools::Sqlite { readers, .. } => Link::SqliteTransaction(readers.begin().await?),
+            Pools::Postgres { sharded: true, .. } => return self.index_reader().await,
+            Pools::Postgres { indexes, .. } => {
+                Link::postgres_transaction(indexes, BEGIN_SNAPSHOT).await?
+            }
+        }))
     }
 
     /// A session to load and write a batch. Postgres needs a transaction only for [`Session::lock`]:
@@ -73,7 +114,7 @@ impl Store {
     pub async fn batch_writer(&self, locking: bool) -> Result<Session> {
         match &self.0 {
             Pools::Postgres { batches, .. } if locking => {
-                Ok(self.session(Link::PostgresTransaction(batches.begin().await?)))
+                Ok(self.session(Link::postgres_transaction(batches, BEGIN).await?))
             }
             Pools::Postgres { .. } => self.batch_reader().await,
             Pools::Sqlite { .. } => self.transaction().await,
@@ -89,7 +130,21 @@ impl Session {
             Link::Sqlite(connection) => Connection::Sqlite(connection),
             Link::SqliteTransaction(transaction) => Connection::Sqlite(transaction),
             Link::Postgres(connection) => Connection::Postgres(connection),
-            Link::PostgresTransaction(transaction) => Connection::Postgres(transaction),
+        }
+    }
+
+    /// Lifts the deadline of statements until this transaction ends.
+    pub(in crate::store) async fn take_time(&mut self) -> Result<()> {
+        match self.connection() {
+            Connection::Postgres(link) => link.take_time().await,
+            Connection::Sqlite(_) => Ok(()),
+        }
+    }
+
+    pub fn incarnation(&self) -> Incarnation {
+        match &self.link {
+            Link::Postgres(link) => link.incarnation,
+            Link::Sqlite(_) | Link::SqliteTransaction(_) => Incarnation::default(),
         }
     }
 
@@ -106,9 +161,10 @@ impl Session {
                 .into_iter()
                 .map(Row::Sqlite)
                 .collect(),
-            Connection::Postgres(connection) => sqlx::query_with(sql, bind::postgres(&values)?)
-                .fetch_all(connection)
+            Connection::Postgres(link) => link
+                .run(sql.0, Some(bind::postgres(&values)?))
                 .await?
+                .rows
                 .into_iter()
                 .map(Row::Postgres)
                 .collect(),
@@ -127,21 +183,24 @@ impl Session {
                 .execute(connection)
                 .await?
                 .rows_affected(),
-            Connection::Postgres(connection) => sqlx::query_with(sql, bind::postgres(&values)?)
-                .execute(connection)
-                .await?
-                .rows_affected(),
+            Connection::Postgres(link) => {
+                link.run(sql.0, Some(bind::postgres(&values)?))
+                    .await?
+                    .changed
+            }
         })
     }
 
     /// Inserts rows into `table (columns)`, and ends each statement with `on_conflict`. Statements
-    /// take 1, 2, 4 and so on up to 64 rows, so that few have to be prepared.
+    /// take 1, 2, 4 and so on up to 64 rows, so that few have to be prepared. Returns how many rows
+    /// changed.
     pub(in crate::store) async fn insert(
         &mut self,
         target: &str,
         mut rows: Vec<Vec<Value<'_>>>,
         on_conflict: &str,
-    ) -> Result<()> {
+    ) -> Result<u64> {
+        let mut changed = 0;
         while let Some(power) = rows.len().min(64).checked_ilog2() {
             let (mut tuples, mut values) = (Vec::new(), Vec::new());
             for row in rows.drain(..1 << power) {
@@ -154,16 +213,16 @@ impl Session {
                 "INSERT INTO {target} VALUES {} {on_conflict}",
                 tuples.join(",")
             );
-            self.execute(&sql, values).await?;
+            changed += self.execute(&sql, values).await?;
         }
-        Ok(())
+        Ok(changed)
     }
 
     /// Runs several statements without parameters.
     pub(in crate::store) async fn script(&mut self, sql: &'static str) -> Result<()> {
         match self.connection() {
             Connection::Sqlite(connection) => _ = sqlx::raw_sql(sql).execute(connection).await?,
-            Connection::Postgres(connection) => _ = sqlx::raw_sql(sql).execute(connection).await?,
+            Connection::Postgres(link) => _ = link.run(sql, None).await?,
         }
         Ok(())
     }
@@ -177,7 +236,8 @@ impl Session {
     pub async fn finish(self) -> Result<Option<Self>> {
         match self.link {
             Link::SqliteTransaction(transaction) => transaction.commit().await?,
-            Link::PostgresTransaction(transaction) => transaction.commit().await?,
+            Link::Postgres(mut link) if link.is_transaction() => link.commit().await?,
+            Link::Postgres(link) if !link.is_current() => {}
             Link::Sqlite(_) | Link::Postgres(_) => return Ok(Some(self)),
         }
         Ok(None)

@@ -10,13 +10,13 @@ use sqlx::{
 use super::{
     format::{self, Setup},
     log,
-    pools::{Pools, Store},
+    pools::Pools,
 };
 use crate::store::error::{OpenError, Result};
 
 const BUSY_TIMEOUT: Duration = Duration::from_secs(10);
 
-pub async fn open(url: &str, setup: Setup) -> Result<Store, OpenError> {
+pub async fn open(url: &str, setup: Setup) -> Result<Pools, OpenError> {
     let options =
         SqliteConnectOptions::from_str(url).map_err(|error| OpenError::Url(error.to_string()))?;
     if url.contains(":memory:")
@@ -29,8 +29,12 @@ pub async fn open(url: &str, setup: Setup) -> Result<Store, OpenError> {
     }
     match setup {
         Setup::Migrate => create_private(options.get_filename())?,
-        Setup::Refuse => _ = std::fs::metadata(options.get_filename())?,
+        Setup::Refuse | Setup::Inspect => _ = std::fs::metadata(options.get_filename())?,
     }
+    let options = match setup {
+        Setup::Inspect => untouched(options)?,
+        Setup::Migrate | Setup::Refuse => options,
+    };
     let options = options
         .disable_statement_logging()
         .busy_timeout(BUSY_TIMEOUT)
@@ -56,11 +60,20 @@ pub async fn open(url: &str, setup: Setup) -> Result<Store, OpenError> {
         .pragma("temp_store", "memory");
     let flusher = log::Flusher::open(options.get_filename())?;
     let readers = options.pragma("query_only", "on");
-    Ok(Store(Pools::Sqlite {
+    Ok(Pools::Sqlite {
         flusher,
         writer: pool(1).connect_lazy_with(writer),
         readers: pool(4).connect_lazy_with(readers),
-    }))
+    })
+}
+
+/// Even to read a file in WAL mode, SQLite makes a log beside it. But if there is none, no process
+/// has the file open and all commits are in it, so it can be read without one.
+fn untouched(options: SqliteConnectOptions) -> std::io::Result<SqliteConnectOptions> {
+    let mut log = options.get_filename().canonicalize()?.into_os_string();
+    log.push("-wal");
+    let has_log = Path::new(&log).try_exists()?;
+    Ok(options.read_only(true).immutable(!has_log))
 }
 
 /// Creates an empty file that only its owner can read. SQLite gives its log the same mode.
@@ -91,11 +104,14 @@ async fn adopt(connection: &mut SqliteConnection, setup: Setup) -> Result<(), Op
         .await
         .map_err(foreign)?;
     match (row.try_get::<i64, _>(0)?, row.try_get::<i64, _>(1)?) {
-        (0, _) if setup == Setup::Refuse => return Err(OpenError::Older),
+        (0, _) if setup != Setup::Migrate => return Err(OpenError::Older),
         // A debit changes a few bytes in each of several pages, and all of each goes into the log.
         (0, _) => _ = connection.execute("PRAGMA page_size = 2048").await?,
         (_, 0) => return Err(OpenError::Foreign),
         _ => format::check_known(connection.fetch_one(format::VERSION).await?.try_get(0)?)?,
+    }
+    if setup == Setup::Inspect {
+        return Ok(());
     }
     // The switch does not wait for a lock as other statements do, and two servers may start at once.
     let mut outcome = Ok(());

@@ -106,6 +106,15 @@ impl Row {
         })
     }
 
+    /// The last column of a lookup's row.
+    pub fn label(&self) -> Result<usize> {
+        let width = match self {
+            Self::Sqlite(row) => row.len(),
+            Self::Postgres(row) => row.len(),
+        };
+        self.get::<i64>(width - 1).map(|label| label as usize)
+    }
+
     pub fn optional_time(&self, index: usize) -> Result<Option<Time>> {
         let epoch = if matches!(self, Self::Postgres(_)) {
             POSTGRES_EPOCH

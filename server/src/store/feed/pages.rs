@@ -1,20 +1,30 @@
 //! Reading a tenant's feed.
 
+use std::collections::BTreeMap;
+
 use minicbor::{Decode, Encode};
 
 use crate::{
     domain::{
         state::{
             alert::Notice,
+            announcement::Announcement,
             notification::{Content, Interest, Notification, Position, Reference, Subject},
+            subscription::Subscription,
         },
-        values::ids::{CustomerId, Sequence, TenantId},
+        values::{
+            ids::{CustomerId, Sequence, TenantId},
+            note::Metadata,
+        },
     },
     store::{
         batch::lookup::Lookup,
         connection::{session::Session, value::values},
         error::{Error, Result},
-        tables::entries::{self, ENTRIES},
+        tables::{
+            entries::{self, ENTRIES},
+            records::SUBSCRIPTIONS,
+        },
     },
 };
 
@@ -85,6 +95,7 @@ impl Session {
         let lookup = Lookup {
             table: "feed_heads",
             key: vec!["tenant"],
+            range: None,
             columns: "e.position",
             values: &keys,
         };
@@ -146,7 +157,7 @@ impl Session {
         &mut self,
         tenant: &TenantId,
         references: &[Reference],
-    ) -> Result<Vec<Notification>> {
+    ) -> Result<Vec<Announcement>> {
         let (mut keys, mut contents) = (Vec::new(), Vec::new());
         for (label, reference) in (0_i64..).zip(references) {
             contents.push(match &reference.subject {
@@ -158,7 +169,7 @@ impl Session {
                 Subject::Alert(notice) => Some(Content::Alert(notice.clone())),
             });
         }
-        let lookup = Lookup::new(&ENTRIES, &entries::SELECTED, &keys);
+        let lookup = Lookup::new(&ENTRIES, entries::selected(self.format), &keys);
         for row in self.look_up_any(lookup).await? {
             let label: i64 = row.get(entries::after_selected())?;
             contents[label as usize] = Some(Content::Entry(Box::new(entries::read(&row)?)));
@@ -166,12 +177,50 @@ impl Session {
         // Citus commits on its coordinator, which has the feed, a moment before its workers.
         let late = || Error::Conflict("an entry in the feed is not in the ledger yet".into());
         let join = |(reference, content): (&Reference, Option<Content>)| {
-            Ok(Notification {
+            let notification = Notification {
                 position: reference.position,
                 customer: reference.customer.clone(),
                 content: content.ok_or_else(late)?,
+            };
+            Ok(Announcement {
+                notification,
+                inherited: Metadata::new(),
             })
         };
-        references.iter().zip(contents).map(join).collect()
+        let all = references
+            .iter()
+            .zip(contents)
+            .map(join)
+            .collect::<Result<_>>()?;
+        self.inherit(tenant, all).await
+    }
+
+    /// Gives deductions the metadata of their subscriptions.
+    async fn inherit(
+        &mut self,
+        tenant: &TenantId,
+        mut all: Vec<Announcement>,
+    ) -> Result<Vec<Announcement>> {
+        let mut heirs = BTreeMap::<_, Vec<usize>>::new();
+        for (index, announcement) in all.iter().enumerate() {
+            if let Some(id) = announcement.subscription() {
+                let customer = announcement.notification.customer.clone();
+                heirs.entry((customer, id)).or_default().push(index);
+            }
+        }
+        let (heirs, mut keys) = (Vec::from_iter(heirs), Vec::new());
+        for (label, ((customer, id), _)) in (0_i64..).zip(&heirs) {
+            keys.extend(values![tenant.as_str(), customer.as_str(), id.0, label]);
+        }
+        for row in self
+            .look_up_any(Lookup::new(&SUBSCRIPTIONS, "e.state", &keys))
+            .await?
+        {
+            let metadata = row.record::<Subscription>(0)?.metadata;
+            for &index in &heirs[row.label()?].1 {
+                all[index].inherited.clone_from(&metadata);
+            }
+        }
+        Ok(all)
     }
 }

@@ -1,4 +1,4 @@
-//! Moving the outbox into the feed.
+//! Moving the outbox into the feed, and its customers into the backlog of the rollups.
 //!
 //! Commits become visible in no fixed order, so no reader can page through the outbox. The relay
 //! numbers what it sees, and only one relay runs at a time.
@@ -13,11 +13,12 @@ use crate::{
     },
     store::{
         connection::{
-            pools::{Pools, Store},
+            pools::Store,
             session::{Connection, Session},
             value::{encode, values},
         },
         error::{Error, Result},
+        rollups::backlog::Stamps,
         tables::outbox::Bulletin,
     },
 };
@@ -90,29 +91,38 @@ impl Store {
         // One statement has one snapshot. With a customer's commit it sees all the earlier ones.
         let take = "DELETE FROM outbox \
             WHERE stamp <= (SELECT max(stamp) FROM (SELECT stamp FROM outbox ORDER BY stamp LIMIT $1) oldest) \
-            RETURNING stamp, tenant, bulletins";
+            RETURNING stamp, tenant, contents";
         let mut rows = session.fetch(take, values![limit as i64]).await?;
         rows.sort_by_cached_key(|row| row.get::<i64>(0).ok());
         let mut feeds = BTreeMap::<TenantId, FeedRows>::new();
+        let mut backlog = BTreeMap::<TenantId, Stamps>::new();
         for row in &rows {
             let feed = feeds.entry(row.id(1)?).or_default();
+            let (stamps, stamp) = (backlog.entry(row.id(1)?).or_default(), row.get(0)?);
             let bytes: &[u8] = row.get(2)?;
             let mut decoder = minicbor::Decoder::new(bytes);
             while decoder.position() < bytes.len() {
-                let bulletin = decoder.decode();
-                feed.add(bulletin.map_err(|error| Error::corrupt("outbox row", error))?);
+                let bulletin: Bulletin = decoder
+                    .decode()
+                    .map_err(|error| Error::corrupt("outbox row", error))?;
+                stamps.insert(bulletin.customer.clone(), stamp);
+                feed.add(bulletin);
             }
         }
         session.extend_feeds(&feeds, now).await?;
+        session.extend_backlog(&backlog).await?;
         session.commit().await.map(|()| rows.len())
     }
 
     /// Clears away the deleted outbox rows, which every relay would have to step over. Autovacuum
     /// may be busy with the ledger for hours.
     pub async fn vacuum_outbox(&self) -> Result<()> {
-        if let Pools::Postgres { .. } = self.0 {
-            let vacuum = "VACUUM (SKIP_LOCKED, INDEX_CLEANUP ON) outbox";
-            self.reader().await?.script(vacuum).await?;
+        if let Connection::Postgres(link) = self.reader().await?.connection() {
+            // Behind a pooler, only a transaction has the search path.
+            let spell = "SELECT format('VACUUM (SKIP_LOCKED, INDEX_CLEANUP ON) %I.outbox', current_schema())";
+            for row in link.run(spell, None).await?.rows {
+                link.run_alone(sqlx::Row::try_get(&row, 0)?).await?;
+            }
         }
         Ok(())
     }
@@ -139,5 +149,6 @@ impl Session {
         let replace = "ON CONFLICT (tenant) DO UPDATE SET position = excluded.position";
         self.insert("feed_heads (tenant, position)", heads, replace)
             .await
+            .map(drop)
     }
 }

@@ -28,7 +28,7 @@ impl Session {
         test_time: Option<Time>,
         now: Time,
     ) -> Result<bool> {
-        let sql = "INSERT INTO tenants (id, revision, test_time, create_time) VALUES ($1, 0, $2, $3) ON CONFLICT DO NOTHING";
+        let sql = "INSERT INTO tenants (id, catalog_revision, test_time, create_time) VALUES ($1, 0, $2, $3) ON CONFLICT DO NOTHING";
         Ok(self
             .execute(sql, values![id.as_str(), test_time, now])
             .await?
@@ -39,7 +39,7 @@ impl Session {
         first_tenant(
             &self
                 .fetch(
-                    "SELECT revision, test_time FROM tenants WHERE id = $1",
+                    "SELECT catalog_revision, test_time FROM tenants WHERE id = $1",
                     values![id.as_str()],
                 )
                 .await?,
@@ -48,7 +48,7 @@ impl Session {
 
     /// Reads a tenant, and keeps others from changing it until this transaction ends.
     pub async fn lock_tenant(&mut self, id: &TenantId) -> Result<Option<Tenant>> {
-        first_tenant(&self.fetch("UPDATE tenants SET revision = revision WHERE id = $1 RETURNING revision, test_time", values![id.as_str()]).await?)
+        first_tenant(&self.fetch("UPDATE tenants SET catalog_revision = catalog_revision WHERE id = $1 RETURNING catalog_revision, test_time", values![id.as_str()]).await?)
     }
 
     /// Returns when the tenant was created.
@@ -68,7 +68,7 @@ impl Session {
         after: Option<&TenantId>,
         limit: usize,
     ) -> Result<Vec<(TenantId, Tenant, Time)>> {
-        let select = Select::new("revision, test_time, id, create_time", "tenants")
+        let select = Select::new("catalog_revision, test_time, id, create_time", "tenants")
             .and_some("id > ?", after.map(TenantId::as_str));
         select
             .fetch(self, "id", limit)
@@ -119,7 +119,7 @@ impl Session {
         )
         .await?;
         self.execute(
-            "UPDATE tenants SET revision = $2 WHERE id = $1",
+            "UPDATE tenants SET catalog_revision = $2 WHERE id = $1",
             values![tenant.as_str(), revision.0],
         )
         .await

@@ -5,11 +5,11 @@ use minicbor::Decode;
 use crate::{
     domain::{
         state::{
-            charge::OverageCharge, event::RecordedEvent, grant::Grant, hold::Hold,
+            bill::Bill, charge::OverageCharge, grant::Grant, hold::Hold, payment::Payment,
             subscription::Subscription,
         },
         values::{
-            ids::{CurrencyKey, Customer, CustomerId, EventName, TenantId, WalletKey},
+            ids::{CurrencyKey, Customer, CustomerId, InvoiceId, TenantId, WalletKey},
             time::Time,
         },
     },
@@ -27,15 +27,8 @@ pub struct RecordFilter {
     /// Empty for the shared wallet.
     pub seat: Option<String>,
     pub status: Option<&'static str>,
-}
-
-#[derive(Clone, Debug)]
-pub struct EventFilter {
-    pub name: Option<EventName>,
-    pub seat: Option<String>,
-    pub start: Option<Time>,
-    pub end: Option<Time>,
-    pub newest_first: bool,
+    /// Only for the grants or holds of one customer, which must be folded.
+    pub invoice: Option<InvoiceId>,
 }
 
 /// A customer's place in the order of due work.
@@ -91,16 +84,66 @@ impl Session {
         limit: usize,
     ) -> Result<Vec<(CustomerId, T)>> {
         let after = after.map(|(customer, number)| (customer, *number));
-        let mut select = Select::new("customer_id, state", T::TABLE)
+        let tables = match filter.invoice {
+            Some(_) => format!(
+                "invoice_links JOIN {} USING (tenant, customer_id, id)",
+                T::TABLE
+            ),
+            None => T::TABLE.into(),
+        };
+        let mut select = Select::new("customer_id, state", &tables)
+            .and_some(
+                "invoice_id = ?",
+                filter.invoice.as_ref().map(InvoiceId::as_str),
+            )
             .of_tenant_after(tenant, filter.customer.as_ref(), "id", after)
             .in_wallet(filter);
         if let Some(status) = filter.status {
             // A constant, and written out so that a partial index can match it.
             select = select.and(&format!("status = '{status}'"), Vec::new());
+        } else {
+            select = select.and(&format!("status <> '{}'", Hold::OVERFLOW), Vec::new());
         }
         select
             .fetch(self, "customer_id, id", limit)
             .await?
+            .iter()
+            .map(|row| Ok((row.id(0)?, row.record(1)?)))
+            .collect()
+    }
+
+    /// Oldest first.
+    pub async fn bills(
+        &mut self,
+        tenant: &TenantId,
+        customer: Option<&CustomerId>,
+        payment: Option<Payment>,
+        after: Option<&(Time, CustomerId, i64)>,
+        limit: usize,
+    ) -> Result<Vec<(CustomerId, Bill)>> {
+        let mut select =
+            Select::new("customer_id, state", "bills").and("tenant = ?", values![tenant.as_str()]);
+        // Written out, so that a partial index can match it.
+        if let Some(payment) = payment {
+            select = select.and(&format!("status = '{}'", <&str>::from(payment)), Vec::new());
+        }
+        // The condition of `bills_by_time`, for the lists that have no narrower index.
+        if customer.is_none() && matches!(payment, None | Some(Payment::Confirmed)) {
+            select = select.and("status <> ''", Vec::new());
+        }
+        let rows = match customer {
+            Some(only) => select
+                .and("customer_id = ?", values![only.as_str()])
+                .and_some("id > ?", after.map(|after| after.2))
+                .fetch(self, "id", limit),
+            None => select
+                .and_all(
+                    "(time, customer_id, id) > (?, ?, ?)",
+                    after.map(|(time, customer, id)| values![*time, customer.as_str(), *id]),
+                )
+                .fetch(self, "time, customer_id, id", limit),
+        };
+        rows.await?
             .iter()
             .map(|row| Ok((row.id(0)?, row.record(1)?)))
             .collect()
@@ -148,36 +191,6 @@ impl Session {
             .collect()
     }
 
-    pub async fn events(
-        &mut self,
-        customer: &Customer,
-        filter: &EventFilter,
-        after: Option<i64>,
-        limit: usize,
-    ) -> Result<Vec<RecordedEvent>> {
-        let (beyond, order) = if filter.newest_first {
-            ("number < ?", "number DESC")
-        } else {
-            ("number > ?", "number")
-        };
-        let select = Select::new("state", "events")
-            .of_customer(customer)
-            .and(
-                beyond,
-                values![after.unwrap_or(if filter.newest_first { i64::MAX } else { 0 })],
-            )
-            .and_some("name = ?", filter.name.as_ref().map(EventName::as_str))
-            .and_some("seat_id = ?", filter.seat.as_deref())
-            .and_some("time >= ?", filter.start)
-            .and_some("time < ?", filter.end);
-        select
-            .fetch(self, order, limit)
-            .await?
-            .iter()
-            .map(|row| row.record(0))
-            .collect()
-    }
-
     /// The customers with work due by `now`, on a sandbox's clock or else in real time.
     pub async fn due_customers(
         &mut self,
@@ -191,7 +204,7 @@ impl Session {
         });
         let select = Select::new("due_time, tenant, customer_id", "customers")
             .and(
-                "clock = ? AND due_time <= ?",
+                "due_clock = ? AND due_time <= ?",
                 values![sandbox.map_or("", TenantId::as_str), now],
             )
             .and_all("(due_time, tenant, customer_id) > (?, ?, ?)", after);

@@ -3,6 +3,10 @@
 
 mod api_keys;
 mod catalog;
-pub mod ledger;
+pub mod entry_filter;
+pub mod events;
+mod ledger;
 pub mod lists;
+mod profiles;
+mod wallet_ledger;
 pub mod webhooks;

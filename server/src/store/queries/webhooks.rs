@@ -54,8 +54,7 @@ impl Session {
 
     /// Reads a webhook, and keeps others from it and its deliveries until this transaction ends.
     pub async fn lock_webhook(&mut self, key: &WebhookKey) -> Result<Option<Webhook>> {
-        let sql =
-            "UPDATE webhooks SET position = position WHERE tenant = $1 AND id = $2 RETURNING state";
+        let sql = "UPDATE webhooks SET feed_position = feed_position WHERE tenant = $1 AND id = $2 RETURNING state";
         self.fetch_webhook(sql, key).await
     }
 
@@ -80,13 +79,14 @@ impl Session {
             encode(webhook)
         ];
         let replace = "ON CONFLICT (tenant, id) DO UPDATE \
-            SET enabled = excluded.enabled, position = excluded.position, state = excluded.state";
+            SET enabled = excluded.enabled, feed_position = excluded.feed_position, state = excluded.state";
         self.insert(
-            "webhooks (tenant, id, enabled, position, state)",
+            "webhooks (tenant, id, enabled, feed_position, state)",
             vec![row],
             replace,
         )
         .await
+        .map(drop)
     }
 
     /// Returns `false` if there is no such webhook.
@@ -108,7 +108,7 @@ impl Session {
     pub async fn waiting_webhooks(&mut self, now: Time) -> Result<Vec<(Time, WebhookKey)>> {
         let sql = "SELECT tenant, id, \
             (SELECT min(due_time) FROM deliveries d WHERE d.tenant = w.tenant AND d.webhook_id = w.id AND d.due_time <= $1), \
-            (SELECT create_time FROM feed f WHERE f.tenant = w.tenant AND f.position > w.position ORDER BY f.position LIMIT 1) \
+            (SELECT create_time FROM feed f WHERE f.tenant = w.tenant AND f.position > w.feed_position ORDER BY f.position LIMIT 1) \
             FROM webhooks w WHERE enabled = 1";
         let mut waiting = Vec::new();
         for row in self.fetch(sql, values![now]).await? {
@@ -162,6 +162,7 @@ impl Session {
         let lookup = Lookup {
             table: "deliveries",
             key: vec!["tenant", "webhook_id", "position"],
+            range: None,
             columns: "e.state",
             values: &keys,
         };
@@ -191,5 +192,6 @@ impl Session {
             SET status = excluded.status, due_time = excluded.due_time, state = excluded.state",
         )
         .await
+        .map(drop)
     }
 }

@@ -7,27 +7,34 @@ use serde_json::{Value as Json, json};
 use super::table::Table;
 use crate::{
     domain::{
+        rollups::tally::Line,
         state::{
             ledger::{Allocation, Balance, Cause, Entry, Movement},
             lot::LotPosition,
         },
         values::{
             amount::Amount,
-            ids::{DebitId, GrantId, HoldId, LotId, Sequence, WalletKey, digest},
+            ids::{
+                DebitId, GrantId, HoldId, LotId, Sequence, SubscriptionId, TextId, WalletKey,
+                digest,
+            },
             money::{FiatCode, Money},
             note::Note,
         },
     },
     store::{
-        connection::value::{Row, Value},
+        connection::{
+            format::Format,
+            value::{Row, Value},
+        },
         error::{Error, Result},
     },
 };
 
-pub static ENTRIES: Table = Table {
-    name: "entries",
-    key: &["sequence"],
-    columns: &[
+pub static ENTRIES: Table = Table::new(
+    "entries",
+    &["sequence"],
+    &[
         "amount",
         "available",
         "reserved",
@@ -57,25 +64,42 @@ pub static ENTRIES: Table = Table {
         "description",
         "metadata",
         "previous",
+        "actor",
+        "subscription_id",
     ],
-};
+);
 
 /// How many of the columns, from the first, are amounts.
 const AMOUNTS: usize = 9;
 
-/// What [`read`] expects, of the table named `e`.
-pub static SELECTED: LazyLock<String> = LazyLock::new(|| {
-    let column = |(index, name)| {
-        if index < AMOUNTS {
-            format!("CAST(e.{name} AS text)")
-        } else {
-            format!("e.{name}")
-        }
-    };
-    Vec::from_iter(ENTRIES.columns.iter().enumerate().map(column)).join(", ") + ", e.sequence"
-});
+/// How many of the columns, from the first, format 1 has.
+const FIRST_FORMAT: usize = 29;
 
-/// The index of the first column after [`SELECTED`].
+/// What [`read`] expects, of the table named `e`.
+pub fn selected(format: Format) -> &'static str {
+    fn list(stored: usize) -> String {
+        let column = |(index, name)| match index {
+            ..AMOUNTS => format!("CAST(e.{name} AS text)"),
+            _ if index < stored => format!("e.{name}"),
+            _ => "NULL".into(),
+        };
+        Vec::from_iter(ENTRIES.columns.iter().enumerate().map(column)).join(", ") + ", e.sequence"
+    }
+    static FIRST: LazyLock<String> = LazyLock::new(|| list(FIRST_FORMAT));
+    static LATEST: LazyLock<String> = LazyLock::new(|| list(ENTRIES.columns.len()));
+    match format {
+        Format::First => &FIRST,
+        Format::Latest => &LATEST,
+    }
+}
+
+/// What [`read_line`] expects. A column costs more to fetch than to join and split, and none of
+/// these can hold a tab.
+pub const LINE: &str = "e.sequence, e.effective_time, e.debit_id, concat(e.currency, '\t', \
+    coalesce(nullif(e.seat_id, ''), e.spender_seat_id), '\t', e.type, '\t', e.from_account, '\t', e.to_account, '\t', \
+    e.amount, '\t', e.allocations, '\t', e.event_id, '\t', e.meter, '\t', e.invoice_id)";
+
+/// The index of the first column after [`selected`].
 pub fn after_selected() -> usize {
     ENTRIES.columns.len() + 1
 }
@@ -131,6 +155,8 @@ pub fn add_columns<'a>(values: &mut Vec<Value<'a>>, entry: &'a Entry) {
             .then(|| json!(cause.note.metadata).to_string())
             .into(),
         entry.previous.0.into(),
+        entry.actor.as_ref().map(|id| id.as_str()).into(),
+        entry.subscription.map(|id| id.0).into(),
     ]);
 }
 
@@ -215,7 +241,7 @@ pub fn read(row: &Row) -> Result<Entry> {
     );
     let malformed = |column| Error::corrupt("entry", format_args!("{column} is malformed"));
     Ok(Entry {
-        sequence: Sequence(row.get(29)?),
+        sequence: Sequence(row.get(31)?),
         previous: Sequence(row.get(28)?),
         wallet: WalletKey {
             currency: row.id(9)?,
@@ -241,7 +267,10 @@ pub fn read(row: &Row) -> Result<Entry> {
         allocations: text(16)?
             .map_or(Some(Vec::new()), read_allocations)
             .ok_or_else(|| malformed("allocations"))?,
+        actor: row.optional_id(29)?,
+        subscription: number(30)?.map(SubscriptionId),
         cause: Cause {
+            subscription: None,
             debit: number(17)?.map(DebitId),
             hold: number(18)?.map(HoldId),
             lot: number(19)?
@@ -268,4 +297,43 @@ pub fn read(row: &Row) -> Result<Entry> {
             },
         },
     })
+}
+
+pub fn read_line(row: &Row) -> Result<Line> {
+    fn id<I: TextId>(text: &str) -> Option<I> {
+        (!text.is_empty()).then(|| I::trusted(text))
+    }
+    let (sequence, effective) = (Sequence(row.get(0)?), row.time(1)?);
+    let debit = row.get::<Option<i64>>(2)?.map(DebitId);
+    let mut fields = row.get::<&str>(3)?.split('\t');
+    let mut line = || {
+        let mut next = || fields.next();
+        Some(Line {
+            sequence,
+            effective,
+            debit,
+            currency: id(next()?)?,
+            seat: id(next()?),
+            movement: Movement {
+                kind: next()?.parse().ok()?,
+                from: next()?.parse().ok()?,
+                to: next()?.parse().ok()?,
+                amount: next()?.parse().ok()?,
+            },
+            values: read_values(next()?)?,
+            event: id(next()?),
+            meter: id(next()?),
+            invoice: id(next()?),
+        })
+    };
+    line().ok_or_else(|| Error::corrupt("entry", format_args!("{} is malformed", sequence.0)))
+}
+
+/// The costs in allocations. Only their codes have letters, so most need no parsing.
+fn read_values(allocations: &str) -> Option<Vec<Money>> {
+    if !allocations.bytes().any(|byte| byte.is_ascii_alphabetic()) {
+        return Some(Vec::new());
+    }
+    let parts = read_allocations(allocations)?;
+    Some(parts.iter().filter_map(|part| part.value).collect())
 }

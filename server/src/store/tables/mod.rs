@@ -2,6 +2,8 @@
 
 pub mod entries;
 pub mod outbox;
+pub mod postings;
 pub mod records;
+pub mod sheets;
 pub mod table;
 pub mod tenant;

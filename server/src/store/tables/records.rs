@@ -5,25 +5,19 @@ use std::collections::BTreeMap;
 use super::{entries, table::Table};
 use crate::{
     domain::{
+        catalog::versions::Revision,
         state::{
             receipt::Receipt,
             record::{Key, Record},
+            sighting::Sighting,
         },
         values::ids::{Customer, WalletKey},
     },
     store::{
-        connection::value::{Value, decode, encode},
+        connection::value::{Value, decode, encode, values},
         error::{Error, Result},
     },
 };
-
-const fn table(
-    name: &'static str,
-    key: &'static [&'static str],
-    columns: &'static [&'static str],
-) -> Table {
-    Table { name, key, columns }
-}
 
 const ID: &[&str] = &["id"];
 const WALLET: &[&str] = &["currency", "seat_id"];
@@ -31,27 +25,44 @@ const STATE: &[&str] = &["state"];
 const STATUS: &[&str] = &["status", "state"];
 const WALLET_STATUS: &[&str] = &["currency", "seat_id", "status", "state"];
 
-pub static CUSTOMERS: Table = table(
+pub static CUSTOMERS: Table = Table::new(
     "customers",
     &[],
-    &["version", "stamp", "checksum", "clock", "due_time", "state"],
+    &[
+        "version",
+        "stamp",
+        "checksum",
+        "due_clock",
+        "due_time",
+        "state",
+    ],
 );
-pub static WALLETS: Table = table("wallets", WALLET, &["due_time", "state"]);
-static REQUESTS: Table = table("requests", ID, STATE);
-static EVENTS: Table = table(
-    "events",
-    ID,
-    &["number", "time", "name", "seat_id", "state"],
-);
-pub static GRANTS: Table = table("grants", ID, WALLET_STATUS);
-pub static HOLDS: Table = table("holds", ID, WALLET_STATUS);
-static DEBITS: Table = table("debits", ID, STATE);
-static LOTS: Table = table("overage_lots", ID, STATE);
-pub static CHARGES: Table = table("overage_charges", ID, STATUS);
-static INVOICES: Table = table("invoices", ID, STATE);
-pub static SUBSCRIPTIONS: Table = table("subscriptions", ID, STATUS);
-static ROSTERS: Table = table("rosters", ID, STATE);
-static SEAT_SPENDING: Table = table("seat_spending", WALLET, STATE);
+pub static WALLETS: Table = Table::new("wallets", WALLET, &["due_time", "state"]);
+static REQUESTS: Table = Table::new("requests", ID, STATE);
+pub static EVENTS: Table = Table {
+    fixed: 1,
+    ..Table::new(
+        "events",
+        ID,
+        &["number", "time", "name", "seat_id", "state", "revision"],
+    )
+};
+pub static GRANTS: Table = Table::new("grants", ID, WALLET_STATUS);
+pub static HOLDS: Table = Table::new("holds", ID, WALLET_STATUS);
+static DEBITS: Table = Table::new("debits", ID, STATE);
+static LOTS: Table = Table::new("overage_lots", ID, STATE);
+pub static CHARGES: Table = Table::new("overage_charges", ID, STATUS);
+static BILLS: Table = Table::new("bills", ID, &["time", "status", "state"]);
+static INVOICES: Table = Table::new("invoices", ID, STATE);
+pub static SUBSCRIPTIONS: Table = Table::new("subscriptions", ID, STATUS);
+static ROSTERS: Table = Table::new("rosters", ID, STATE);
+static SEAT_SPENDING: Table = Table::new("seat_spending", WALLET, STATE);
+
+static PASTS: Table = Table::new("wallet_pasts", ID, STATE);
+static SIGHTINGS: Table = Table::new("sightings", ID, STATE);
+
+pub static SUPERSEDED_EVENTS: Table = Table::new("superseded_events", &["number"], ID);
+pub static INVOICE_LINKS: Table = Table::new("invoice_links", &["invoice_id", "id"], &["kind"]);
 
 /// Rows for several tables, each as one run of values.
 #[derive(Default)]
@@ -96,6 +107,9 @@ impl<'a> Rows<'a> {
             Key::Roster(id) => (&ROSTERS, (id.0.into(), None)),
             Key::RecordedEvent(id) => (&EVENTS, (id.as_str().into(), None)),
             Key::Receipt(key) => (&REQUESTS, (key.0.as_slice().into(), None)),
+            Key::Past(id) => (&PASTS, (id.0.into(), None)),
+            Key::Bill(id) => (&BILLS, (id.0.into(), None)),
+            Key::Sighting(key) => (&SIGHTINGS, (key.0.as_slice().into(), None)),
             Key::Entry(sequence) => (&entries::ENTRIES, (sequence.0.into(), None)),
         };
         let values = self.start(table, customer);
@@ -110,6 +124,7 @@ impl<'a> Rows<'a> {
         customer: &'a Customer,
         key: &'a Key,
         record: &'a Record,
+        revision: Revision,
     ) -> &[Value<'a>] {
         let values = self.start_at(customer, key);
         let mut in_wallet = |wallet: &'a WalletKey, status: &'static str| {
@@ -121,7 +136,7 @@ impl<'a> Rows<'a> {
                 encode(grant)
             }
             Record::Hold(hold) => {
-                in_wallet(&hold.wallet, hold.state.into());
+                in_wallet(&hold.wallet, hold.status());
                 encode(hold)
             }
             Record::Wallet(wallet) => {
@@ -133,7 +148,7 @@ impl<'a> Rows<'a> {
                 encode(charge)
             }
             Record::Subscription(subscription) => {
-                values.push(<&str>::from(subscription.state).into());
+                values.push(<&str>::from(subscription.shown_state()).into());
                 encode(subscription)
             }
             Record::RecordedEvent(recorded) => {
@@ -147,8 +162,14 @@ impl<'a> Rows<'a> {
                     recorded.time().into(),
                     recorded.event.name.as_str().into(),
                     seat.into(),
+                    encode(recorded).into(),
+                    revision.0.into(),
                 ]);
-                encode(recorded)
+                return values;
+            }
+            Record::Bill(bill) => {
+                values.extend(values![bill.created, <&str>::from(bill.payment)]);
+                encode(bill)
             }
             Record::Debit(debit) => encode(debit),
             Record::Lot(lot) => encode(lot),
@@ -156,6 +177,8 @@ impl<'a> Rows<'a> {
             Record::Roster(roster) => encode(roster),
             Record::SeatSpending(spending) => encode(spending),
             Record::Receipt(receipt) => encode(receipt),
+            Record::Past(past) => encode(past),
+            Record::Sighting(_) => encode(&()),
             Record::Entry(entry) => {
                 entries::add_columns(values, entry);
                 return values;
@@ -163,6 +186,26 @@ impl<'a> Rows<'a> {
         };
         values.push(state.into());
         values
+    }
+
+    /// Adds the rows by which a record is found other than by its key. They may exist already.
+    pub fn add_pointers(&mut self, customer: &'a Customer, record: &'a Record) {
+        let (invoice, id, table) = match record {
+            Record::Grant(grant) => (&grant.invoice, grant.id.0, &GRANTS),
+            Record::Hold(hold) => (&hold.invoice, hold.id.0, &HOLDS),
+            Record::RecordedEvent(recorded) => {
+                for old in &recorded.superseded {
+                    self.start(&SUPERSEDED_EVENTS, customer)
+                        .extend(values![old.number, recorded.id.as_str()]);
+                }
+                return;
+            }
+            _ => return,
+        };
+        if let Some(invoice) = invoice {
+            self.start(&INVOICE_LINKS, customer)
+                .extend(values![invoice.as_str(), id, table.name]);
+        }
     }
 
     pub fn take(&mut self, table: &Table) -> Option<Vec<Value<'a>>> {
@@ -191,6 +234,9 @@ pub fn read(key: &Key, state: &[u8]) -> Result<Record> {
         Key::SeatSpending(_) => Record::SeatSpending(decode(state)?),
         Key::RecordedEvent(_) => Record::RecordedEvent(decode(state)?),
         Key::Receipt(key) => Record::Receipt(Box::new(decode::<Receipt>(state)?.with_key(*key))),
+        Key::Past(_) => Record::Past(decode(state)?),
+        Key::Bill(_) => Record::Bill(decode(state)?),
+        &Key::Sighting(key) => Record::Sighting(Box::new(Sighting { key })),
         Key::Entry(_) => return Err(Error::Broken("an entry has no state column".into())),
     })
 }

@@ -7,9 +7,29 @@ pub struct Table {
     /// The rest of the primary key.
     pub key: &'static [&'static str],
     pub columns: &'static [&'static str],
+    /// How many of the columns, from the last, keep the values that the row was inserted with.
+    pub fixed: usize,
 }
 
 impl Table {
+    pub const fn new(
+        name: &'static str,
+        key: &'static [&'static str],
+        columns: &'static [&'static str],
+    ) -> Self {
+        Self {
+            name,
+            key,
+            columns,
+            fixed: 0,
+        }
+    }
+
+    /// The columns that an update sets.
+    pub fn changing(&self) -> &'static [&'static str] {
+        &self.columns[..self.columns.len() - self.fixed]
+    }
+
     pub fn key_columns(&self) -> impl Iterator<Item = &'static str> {
         ["tenant", "customer_id"].iter().chain(self.key).copied()
     }
@@ -22,19 +42,21 @@ impl Table {
         2 + self.key.len() + self.columns.len()
     }
 
+    /// `name (columns)`.
+    pub fn heading(&self) -> String {
+        let columns = Vec::from_iter(self.all_columns());
+        format!("{} ({})", self.name, columns.join(", "))
+    }
+
     /// `INTO name (columns)`, for an insert.
     pub fn target(&self) -> String {
-        format!(
-            "INTO {} ({})",
-            self.name,
-            Vec::from_iter(self.all_columns()).join(", ")
-        )
+        format!("INTO {}", self.heading())
     }
 
     /// Makes an insert replace the row with the same key.
     pub fn on_conflict(&self) -> String {
         let changes: Vec<_> = self
-            .columns
+            .changing()
             .iter()
             .map(|column| format!("{column} = excluded.{column}"))
             .collect();

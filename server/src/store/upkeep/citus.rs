@@ -21,6 +21,15 @@ const BY_CUSTOMER: &[&str] = &[
     "subscriptions",
     "rosters",
     "seat_spending",
+    "wallet_pasts",
+    "sightings",
+    "bills",
+    "superseded_events",
+    "invoice_links",
+    "profiles",
+    "watermarks",
+    "sheets",
+    "postings",
 ];
 
 /// Copied to every node, so a write probe fails while any is down. The tables in neither list stay

@@ -10,7 +10,7 @@ use crate::{
 
 /// Each table, its key, and what keeps an old row `r` of it for an enabled webhook `w`.
 const TABLES: [(&str, &str, &str); 2] = [
-    ("feed", "tenant, position", "w.position < r.position"),
+    ("feed", "tenant, position", "w.feed_position < r.position"),
     (
         "deliveries",
         "tenant, webhook_id, position",

@@ -1,4 +1,4 @@
-//! Replaying every ledger, to check it against itself, the wallets and the laws.
+//! Replaying every ledger, to check it against itself, the wallets, the laws and the rollups.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -14,13 +14,14 @@ use crate::{
         },
         values::{
             amount::Amount,
-            ids::{Customer, Sequence, WalletKey},
+            ids::{Customer, CustomerId, Sequence, TenantId, WalletKey},
             time::Time,
         },
     },
     store::{
         batch::customer::Wants,
         connection::{
+            format::Format,
             pools::Store,
             select::Select,
             session::Session,
@@ -38,7 +39,12 @@ const ENTRIES_PER_PAGE: usize = 2_000;
 pub struct Verified {
     pub customers: u64,
     pub entries: u64,
+    /// Customers whose ledgers have a fault.
     pub mismatches: u64,
+    /// Customers and tenants whose rollups have one.
+    pub wrong_rollups: u64,
+    /// Those whose rollups kept changing.
+    pub unchecked: Vec<TenantId>,
 }
 
 /// One customer's stored state, and its ledger as far as it has been replayed.
@@ -87,6 +93,8 @@ impl Replay {
             format!("entry {number} does not name its wallet's entry before it")
         });
         let balance = before.after(entry.movement);
+        let is_empty_extension =
+            entry.movement.kind == EntryType::Extension && entry.movement.amount.is_zero();
         self.check(balance == entry.after, || {
             format!(
                 "entry {number} has the balance {:?}, but replaying gives {balance:?}",
@@ -94,10 +102,10 @@ impl Replay {
             )
         });
         self.check(
-            balance.is_sound() && entry.movement.amount.is_positive(),
+            balance.is_sound() && (entry.movement.amount.is_positive() || is_empty_extension),
             || format!("entry {number} has a negative figure"),
         );
-        let allocated = if entry.movement.kind == EntryType::Rollover {
+        let allocated = if entry.movement.is_between_grants() {
             Amount::ZERO
         } else {
             entry.movement.amount
@@ -173,9 +181,43 @@ impl<'a> Range<'a> {
 }
 
 impl Store {
-    /// Checks every customer, and reports each one's first mismatch. Servers may be writing: a
-    /// customer is checked as of the moment when its wallets were read.
-    pub async fn verify(&self, mut report: impl FnMut(&Customer, &str)) -> Result<Verified> {
+    /// Reports the first mismatch of each customer, and of each tenant's own rollups. `progress`
+    /// hears how many entries have been replayed.
+    pub async fn verify(
+        &self,
+        mut report: impl FnMut(&TenantId, Option<&CustomerId>, &str),
+        progress: impl Fn(u64),
+    ) -> Result<Verified> {
+        let mut verified = self
+            .verify_ledgers(
+                |customer, fault| report(&customer.tenant, Some(&customer.id), fault),
+                progress,
+            )
+            .await?;
+        // Rollups cannot be judged by a ledger that is wrong.
+        if verified.mismatches > 0 || self.1 == Format::First {
+            return Ok(verified);
+        }
+        let tenants = self.reader().await?.tenants(None, usize::MAX).await?;
+        for (tenant, ..) in tenants {
+            let Some(faults) = self.check_rollups(&tenant).await? else {
+                verified.unchecked.push(tenant);
+                continue;
+            };
+            for (customer, fault) in faults {
+                verified.wrong_rollups += 1;
+                report(&tenant, customer.as_ref(), &fault);
+            }
+        }
+        Ok(verified)
+    }
+
+    /// Servers may be writing: a customer is checked as of the moment when its wallets were read.
+    async fn verify_ledgers(
+        &self,
+        mut report: impl FnMut(&Customer, &str),
+        progress: impl Fn(u64),
+    ) -> Result<Verified> {
         let (mut session, mut verified, mut after) =
             (self.reader().await?, Verified::default(), None);
         loop {
@@ -190,6 +232,7 @@ impl Store {
             let range = Range(after.as_ref(), last.as_ref());
             let mut replays = session.read_wallets(range).await?;
             verified.entries += session.replay(range, &mut replays).await?;
+            progress(verified.entries);
             replays.values_mut().for_each(Replay::finish);
             self.audit(&mut replays).await?;
             for (customer, replay) in replays {
@@ -310,7 +353,10 @@ impl Session {
         range: Range<'_>,
         replays: &mut BTreeMap<Customer, Replay>,
     ) -> Result<u64> {
-        let (columns, mut count) = (format!("{}, tenant, customer_id", *entries::SELECTED), 0);
+        let (columns, mut count) = (
+            format!("{}, tenant, customer_id", entries::selected(self.format)),
+            0,
+        );
         let mut cursor: Option<(Customer, i64)> = None;
         let mut strays = BTreeMap::new();
         loop {

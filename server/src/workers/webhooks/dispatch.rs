@@ -12,7 +12,8 @@ use tokio_util::sync::CancellationToken;
 use super::round::{Courier, PAUSE_AFTER_FAILURE, Settings};
 use crate::{
     clock,
-    engine::Feed,
+    domain::values::time::Time,
+    engine::{Feed, Pulse},
     store::{self, WebhookKey},
     webhooks::Poster,
 };
@@ -25,10 +26,11 @@ const MAX_ROUNDS: usize = 1_024;
 /// However many rounds run, they leave connections for the calls.
 const MAX_SESSIONS: usize = 2;
 
-#[derive(Default)]
 struct Rounds {
     tasks: JoinSet<()>,
     running: HashMap<WebhookKey, task::Id>,
+    /// Since when deliveries may have waited, as of the last look.
+    oldest: Time,
 }
 
 impl Rounds {
@@ -40,8 +42,7 @@ impl Rounds {
         let (store, now) = (courier.feed.engine.store(), clock::now());
         let mut waiting = store.batch_reader().await?.waiting_webhooks(now).await?;
         waiting.sort_by_key(|(since, _)| *since);
-        let oldest = waiting.first().map_or(now, |(since, _)| now.min(*since));
-        metrics::gauge!("creditd_webhook_lag_seconds").set(now.since(oldest).as_seconds_f64());
+        self.oldest = waiting.first().map_or(now, |(since, _)| now.min(*since));
         for (_, key) in waiting {
             if self.running.len() < MAX_ROUNDS && !self.running.contains_key(&key) {
                 let round = self.tasks.spawn(courier.clone().run_round(key.clone()));
@@ -56,10 +57,14 @@ impl Rounds {
         self.running.retain(|_, id| *id != ended);
     }
 
-    async fn run(&mut self, courier: &Arc<Courier>) {
+    async fn run(&mut self, courier: &Arc<Courier>, pulse: Pulse) {
         let mut relays = courier.feed.relays();
         loop {
-            if let Err(error) = self.start(courier).await {
+            let (began, outcome) = (clock::now(), pulse.pass(self.start(courier)).await);
+            // While the database cannot be asked, the lag keeps growing.
+            let lag = began.since(self.oldest).max(chrono::TimeDelta::zero());
+            metrics::gauge!("creditd_webhook_lag_seconds").set(lag.as_seconds_f64());
+            if let Err(error) = outcome {
                 tracing::warn!(%error, "webhooks are put off until the next pass");
                 sleep(PAUSE_AFTER_FAILURE).await;
             }
@@ -74,7 +79,7 @@ impl Rounds {
 }
 
 /// Ends once `stopping` is cancelled and the rounds have recorded what they sent.
-pub async fn run(feed: Feed, settings: Settings, stopping: CancellationToken) {
+pub async fn run(feed: Feed, settings: Settings, pulse: Pulse, stopping: CancellationToken) {
     let courier = Arc::new(Courier {
         feed,
         poster: Poster::new(settings.guard.clone(), settings.timeout),
@@ -82,10 +87,14 @@ pub async fn run(feed: Feed, settings: Settings, stopping: CancellationToken) {
         sessions: Semaphore::new(MAX_SESSIONS),
         stopping,
     });
-    let mut rounds = Rounds::default();
+    let mut rounds = Rounds {
+        tasks: JoinSet::new(),
+        running: HashMap::new(),
+        oldest: clock::now(),
+    };
     courier
         .stopping
-        .run_until_cancelled(rounds.run(&courier))
+        .run_until_cancelled(rounds.run(&courier, pulse))
         .await;
     while rounds.tasks.join_next().await.is_some() {}
 }

@@ -17,7 +17,10 @@ use crate::{
     clock,
     domain::{
         catalog::versions::Catalog,
-        state::notification::{Interest, Notification, Position},
+        state::{
+            announcement::Announcement,
+            notification::{Interest, Position, Reference},
+        },
         values::{
             ids::{Customer, TenantId},
             refusal::Refusal,
@@ -38,11 +41,13 @@ const START_WINDOW: Duration = Duration::from_secs(1);
 /// What a lease allows beyond one request's time-out.
 const LEASE_MARGIN: Duration = Duration::from_secs(5);
 pub(super) const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
+/// The longest that one `Retry-After` holds back an endpoint's other deliveries.
+const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 /// How long the attempts under way may take once the server is stopping.
 const STOP_WAIT: Duration = Duration::from_secs(2);
 
 /// Makes the body of a request.
-pub type Print = fn(&TenantId, &Arc<Catalog>, &Notification) -> Result<Vec<u8>, Refusal>;
+pub type Print = fn(&TenantId, &Arc<Catalog>, &Announcement) -> Result<Vec<u8>, Refusal>;
 
 pub struct Settings {
     pub guard: AddressGuard,
@@ -62,7 +67,7 @@ pub(super) struct Courier {
 
 /// The notifications that a webhook wants after its position, up to and including `end`.
 struct Unread {
-    notifications: Vec<Notification>,
+    notifications: Vec<Announcement>,
     end: Position,
 }
 
@@ -71,32 +76,44 @@ struct Claim {
     lease: Time,
     /// When each delivery was due before the claim.
     due: BTreeMap<Position, Option<Time>>,
-    notifications: Vec<Notification>,
+    /// Those that were claimed before, and are yet to be loaded.
+    old: Vec<Reference>,
+    new: Vec<Announcement>,
 }
 
 impl Courier {
     pub(super) async fn run_round(self: Arc<Self>, key: WebhookKey) {
-        let pause = match self.round(&key).await {
-            Ok(Some(webhook)) if webhook.is_failing => {
-                let first_retry = self.settings.first_retry.to_std().unwrap_or_default();
-                PAUSE_AFTER_FAILURE.min(first_retry)
-            }
-            Ok(_) => return,
-            Err(refusal) => {
-                tracing::warn!(%refusal, tenant = %key.tenant, webhook = %key.id, "deliveries are put off");
-                PAUSE_AFTER_FAILURE
-            }
-        };
-        self.stopping.run_until_cancelled(sleep(pause)).await;
+        let pause = self.round(&key).await.unwrap_or_else(|refusal| {
+            tracing::warn!(%refusal, tenant = %key.tenant, webhook = %key.id, "deliveries are put off");
+            PAUSE_AFTER_FAILURE
+        });
+        if !pause.is_zero() {
+            self.stopping.run_until_cancelled(sleep(pause)).await;
+        }
     }
 
-    /// Returns the webhook as the round has left it, if there was anything to send.
-    async fn round(&self, key: &WebhookKey) -> Result<Option<Webhook>, Refusal> {
+    /// Returns how long the endpoint is to be left alone.
+    async fn round(&self, key: &WebhookKey) -> Result<Duration, Refusal> {
         let Some(claim) = self.claim(key).await? else {
-            return Ok(None);
+            return Ok(Duration::ZERO);
         };
-        let attempts = self.send(key, &claim).await?;
-        Ok(self.record(key, &claim, attempts).await?)
+        let attempts = match self.send(key, &claim).await {
+            Ok(attempts) => attempts,
+            // Nothing was sent, so nobody need wait for the lease to run out.
+            Err(refusal) => {
+                self.record(key, &claim, BTreeMap::new()).await?;
+                return Err(refusal);
+            }
+        };
+        let asked = attempts.values().filter_map(|attempt| attempt.retry_after);
+        let asked = asked.max().unwrap_or_default().min(LONGEST_PAUSE);
+        Ok(match self.record(key, &claim, attempts).await? {
+            Some(webhook) if webhook.is_failing => {
+                let first_retry = self.settings.first_retry.to_std().unwrap_or_default();
+                asked.max(PAUSE_AFTER_FAILURE.min(first_retry))
+            }
+            _ => asked,
+        })
     }
 
     async fn unread(
@@ -122,7 +139,7 @@ impl Courier {
             end = page.end;
         }
         if let Some(first_left) = notifications.get(room) {
-            end = Position(first_left.position.0 - 1);
+            end = Position(first_left.notification.position.0 - 1);
             notifications.truncate(room);
         }
         Ok(Unread { notifications, end })
@@ -160,7 +177,7 @@ impl Courier {
         // Another replica may have got there first.
         if (webhook.position, &webhook.types) == (seen.position, &seen.types) {
             (new, webhook.position) = (unread.notifications, unread.end);
-            deliveries.extend(new.iter().map(|new| Delivery::new(new, now)));
+            deliveries.extend(new.iter().map(|new| Delivery::new(&new.notification, now)));
             session.put_webhook(&key.tenant, &webhook).await?;
         }
         let length = TimeDelta::from_std(self.settings.timeout + LEASE_MARGIN);
@@ -174,13 +191,12 @@ impl Courier {
         if deliveries.is_empty() {
             return Ok(None);
         }
-        let mut notifications = self.feed.load(&key.tenant, &old).await?;
-        notifications.extend(new);
         Ok(Some(Claim {
             webhook,
             lease,
             due,
-            notifications,
+            old,
+            new,
         }))
     }
 
@@ -190,21 +206,28 @@ impl Courier {
         claim: &Claim,
     ) -> Result<BTreeMap<Position, Attempt>, Refusal> {
         let catalog = self.feed.engine.view(&key.tenant).await?.catalog;
+        let old = self.feed.load(&key.tenant, &claim.old).await?;
         let mut posts = Vec::new();
-        for notification in &claim.notifications {
+        for announcement in old.iter().chain(&claim.new) {
+            let notification = &announcement.notification;
             let customer = Customer {
                 tenant: key.tenant.clone(),
                 id: notification.customer.clone(),
             };
             let id = notification.subject().id(customer.tag());
-            let body = (self.settings.print)(&key.tenant, &catalog, notification)?;
+            let body = (self.settings.print)(&key.tenant, &catalog, announcement)?;
             posts.push((notification.position, id, body));
         }
         let last_start = Instant::now() + START_WINDOW;
+        let enough = &self.stopping.child_token();
         let attempts = stream::iter(posts)
-            .take_while(|_| ready(Instant::now() < last_start && !self.stopping.is_cancelled()))
+            .take_while(|_| ready(Instant::now() < last_start && !enough.is_cancelled()))
             .map(|(position, id, body)| async move {
-                (position, self.poster.post(&claim.webhook, &id, body).await)
+                let attempt = self.poster.post(&claim.webhook, &id, body).await;
+                if attempt.retry_after.is_some() {
+                    enough.cancel();
+                }
+                (position, attempt)
             })
             .buffer_unordered(REQUESTS_AT_ONCE)
             .take_until(async {

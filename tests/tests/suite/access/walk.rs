@@ -4,8 +4,7 @@ use creditd_tests::{Server, eventually, unique};
 use serde_json::{Value, json};
 
 use super::{
-    client, client_of,
-    probe::{Rpc, every_rpc},
+    probe::{Caller, Protocol, Rpc, every_rpc},
     server,
 };
 use crate::shop::*;
@@ -34,21 +33,24 @@ fn least_scope(rpc: &Rpc) -> &'static str {
     }
 }
 
-async fn code(rpc: &Rpc, client: &Client, request: &Value) -> Code {
+async fn code(rpc: &Rpc, client: &Caller, request: &Value) -> Code {
     let reply = rpc.call(client, request).await;
     reply.map_or_else(|status| status.code(), |_| Code::Ok)
 }
 
-#[tokio::test]
-async fn every_call_needs_a_key_with_its_scope_and_tenant() {
+async fn every_call_needs_a_key_with_its_scope_and_tenant(protocol: Protocol) {
     let (server, empty) = (server().await, json!({}));
     let strangers = [
-        server.client(),
-        client(&server, &format!("creditd_{}", "A".repeat(43))),
+        Caller::new(&server, protocol, None),
+        Caller::new(
+            &server,
+            protocol,
+            Some(&format!("creditd_{}", "A".repeat(43))),
+        ),
     ];
     let mut holders = Vec::new();
     for scope in SCOPES {
-        holders.push((scope, client_of(&server, "shop", scope).await));
+        holders.push((scope, Caller::of(&server, protocol, "shop", scope).await));
     }
     for rpc in every_rpc() {
         let name = rpc.name();
@@ -62,7 +64,7 @@ async fn every_call_needs_a_key_with_its_scope_and_tenant() {
         let mut allowed = false;
         for (scope, holder) in &holders {
             allowed |= *scope == least_scope(&rpc);
-            let elsewhere = holder.for_tenant("default").unwrap();
+            let elsewhere = holder.for_tenant("default");
             for (client, allowed) in [(holder, allowed), (&elsewhere, *scope == "root")] {
                 let expected: &[_] = match allowed {
                     true => &[Code::Ok, Code::InvalidArgument, Code::NotFound],
@@ -89,21 +91,34 @@ async fn stock_catalogue(client: &Client, mark: &str) {
     }
     for key in ["plan", "second"] {
         let seated = benefit(5).per_seat(true).recipient(Recipient::Seat);
-        monthly(key, seated).name(mark).send(client).await.unwrap();
+        monthly(key, seated)
+            .price(usd(5))
+            .name(mark)
+            .send(client)
+            .await
+            .unwrap();
     }
 }
 
 /// Gives a customer two of everything, and returns the values for a request's fields.
 async fn stock_customer(client: &Client, customer: &str, mark: &str) -> Value {
     let mut values = Value::Null;
+    let named = Customer::new().id(customer).name(mark);
+    UpdateCustomerRequest::new()
+        .customer(named)
+        .send(client)
+        .await
+        .unwrap();
     for _ in 0..2 {
         let granted = grant(10)
             .customer_id(customer)
+            .invoice_id("listed")
             .description(mark)
             .send(client)
             .await
             .unwrap();
         let held = keep(1)
+            .invoice_id("listed")
             .customer_id(customer)
             .description(mark)
             .send(client)
@@ -138,6 +153,8 @@ async fn stock_customer(client: &Client, customer: &str, mark: &str) -> Value {
             "grant_id": granted.grant.id, "hold_id": held.hold.unwrap().id, "debit_id": spent.debit_id,
             "charge_id": charges.charges[0].id, "subscription_id": subscribed.subscription.id,
             "Wallet": {"customer_id": customer, "currency": CREDITS},
+            "Customer": {"id": customer, "name": "renamed"},
+            "Subscription": {"customer_id": customer, "id": subscribed.subscription.id, "metadata": {"a": "b"}},
             "Event": {"id": "event", "customer_id": customer, "name": "use", "properties": {"units": "1"}},
             "CreateWalletRequest": {"customer_id": customer, "currency": CREDITS, "initial_amount": "1"},
         });
@@ -152,6 +169,9 @@ fn request(rpc: &Rpc, values: &Value) -> Value {
         "GetMeter" | "DeleteMeter" => values["key"] = json!("meter"),
         "GetPlan" | "DeletePlan" => values["key"] = json!("plan"),
         "AssignSeat" | "UnassignSeat" => values["seat_id"] = json!("seat"),
+        "GetCustomer" => values["id"] = values["customer_id"].clone(),
+        "ListEntries" | "ListGrants" | "ListHolds" => values["invoice_id"] = json!("listed"),
+        "GetUsageHistory" => values["group_by"] = json!("customer_id"),
         "RevokeApiKey" => values["id"] = values["api_key_id"].clone(),
         _ => {}
     }
@@ -159,11 +179,13 @@ fn request(rpc: &Rpc, values: &Value) -> Value {
 }
 
 fn names_an_owned_id(rpc: &Rpc) -> bool {
-    OWNED_IDS.iter().any(|field| rpc.takes(field)) || rpc.name() == "UpdateWebhook"
+    let takes_one = OWNED_IDS.iter().any(|field| rpc.takes(field));
+    (takes_one && rpc.name() != "GetCustomer")
+        || ["UpdateWebhook", "UpdateSubscription"].contains(&rpc.name())
 }
 
 /// The request for a list's second page, or for resuming a stream.
-async fn continuation(rpc: &Rpc, client: &Client, mut request: Value) -> Option<Value> {
+async fn continuation(rpc: &Rpc, client: &Caller, mut request: Value) -> Option<Value> {
     let (field, reply_field) = match rpc.takes("page_token") {
         true => ("page_token", "nextPageToken"),
         false if rpc.takes("resume_token") => ("resume_token", "resumeToken"),
@@ -184,7 +206,7 @@ async fn continuation(rpc: &Rpc, client: &Client, mut request: Value) -> Option<
 }
 
 /// All that a tenant can read, but for the deliveries, which go on by themselves.
-async fn everything(client: &Client, values: &Value) -> Vec<Value> {
+async fn everything(client: &Caller, values: &Value) -> Vec<Value> {
     let mut replies = Vec::new();
     for rpc in every_rpc() {
         if rpc.only_reads()
@@ -197,8 +219,7 @@ async fn everything(client: &Client, values: &Value) -> Vec<Value> {
     replies
 }
 
-#[tokio::test]
-async fn every_call_is_blind_to_another_tenant() {
+async fn every_call_is_blind_to_another_tenant(protocol: Protocol) {
     const MARK: &str = "owners-own";
     // Deliveries go to this listener, which never answers.
     let receiver = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
@@ -208,15 +229,15 @@ async fn every_call_is_blind_to_another_tenant() {
         .args(["--webhook-allow", "127.0.0.1/32"])
         .start()
         .await;
-    let root = client_of(&server, "default", "root").await;
+    let root = Caller::of(&server, protocol, "default", "root").await;
     Tenant::new()
         .id("owner")
         .test_time(at(OPENING))
         .send(&root)
         .await
         .unwrap();
-    let owner = client_of(&server, "owner", "admin").await;
-    let other = client_of(&server, "other", "admin").await;
+    let owner = Caller::of(&server, protocol, "owner", "admin").await;
+    let other = Caller::of(&server, protocol, "other", "admin").await;
     owner
         .create_webhook(Webhook::new().url(&url))
         .await
@@ -233,6 +254,7 @@ async fn every_call_is_blind_to_another_tenant() {
         .unwrap();
     stock_catalogue(&owner, MARK).await;
     let mut values = stock_customer(&owner, CUSTOMER, MARK).await;
+    stock_customer(&owner, "second", MARK).await;
     stock_catalogue(&other, "others").await;
     stock_customer(&other, CUSTOMER, "others").await;
     let delivery = eventually("two deliveries", async || {
@@ -278,11 +300,10 @@ async fn every_call_is_blind_to_another_tenant() {
     assert_eq!(everything(&owner, &values).await, before);
 }
 
-#[tokio::test]
-async fn a_bound_key_reads_the_catalogue_and_its_own_customer_alone() {
+async fn a_bound_key_reads_the_catalogue_and_its_own_customer_alone(protocol: Protocol) {
     const OTHER: &str = "another-customer";
     let server = server().await;
-    let admin = client_of(&server, "shop", "admin").await;
+    let admin = Caller::of(&server, protocol, "shop", "admin").await;
     stock_catalogue(&admin, "catalogue").await;
     let own = stock_customer(&admin, CUSTOMER, "own").await;
     let others = stock_customer(&admin, OTHER, OTHER).await;
@@ -297,7 +318,8 @@ async fn a_bound_key_reads_the_catalogue_and_its_own_customer_alone() {
             "--customer",
             customer,
         ];
-        client(&server, &server.database().run(&args).await.success())
+        let key = server.database().run(&args).await.success();
+        Caller::new(&server, protocol, Some(key.trim()))
     };
     let (bound, others_key) = (bound_to(CUSTOMER).await, bound_to(OTHER).await);
     let for_customer = |mut request: Value, customer: &str| {
@@ -317,14 +339,16 @@ async fn a_bound_key_reads_the_catalogue_and_its_own_customer_alone() {
         }
         let reply = rpc.call(&bound, &own).await.expect(name);
         assert!(!reply.to_string().contains(OTHER), "{name}: {reply}");
+        if rpc.takes("customer_id") || name == "GetCustomer" {
+            assert_eq!(
+                code(&rpc, &bound, &others).await,
+                Code::PermissionDenied,
+                "{name}"
+            );
+        }
         if !rpc.takes("customer_id") {
             continue;
         }
-        assert_eq!(
-            code(&rpc, &bound, &others).await,
-            Code::PermissionDenied,
-            "{name}"
-        );
         if names_an_owned_id(&rpc) {
             let borrowed = for_customer(others.clone(), CUSTOMER);
             assert_eq!(
@@ -334,6 +358,12 @@ async fn a_bound_key_reads_the_catalogue_and_its_own_customer_alone() {
             );
         }
         let mut filters = vec![(OTHER, CUSTOMER)];
+        // Without a customer these two are newest first.
+        let mut own = own;
+        if rpc.takes("newest_first") {
+            own["newest_first"] = json!(true);
+        }
+        let reply = rpc.call(&bound, &own).await.expect(name);
         match rpc.call(&bound, &for_customer(own, "")).await {
             Ok(unfiltered) => {
                 assert!(
@@ -357,6 +387,15 @@ async fn a_bound_key_reads_the_catalogue_and_its_own_customer_alone() {
         }
     }
 
+    for (query, count) in [("", 1), ("own", 1), (OTHER, 0)] {
+        let found = ListCustomersRequest::new()
+            .query(query)
+            .send(&bound)
+            .await
+            .unwrap();
+        assert_eq!(found.customers.len(), count, "{query:?}");
+    }
+
     let mut stream = bound
         .watch_notifications(WatchNotificationsRequest::new())
         .await
@@ -375,3 +414,25 @@ async fn a_bound_key_reads_the_catalogue_and_its_own_customer_alone() {
         }
     }
 }
+
+macro_rules! by_each_protocol {
+    ($($walk:ident),*) => {$(
+        mod $walk {
+            #[tokio::test]
+            async fn by_grpc() {
+                super::$walk(super::Protocol::Grpc).await;
+            }
+
+            #[tokio::test]
+            async fn by_json() {
+                super::$walk(super::Protocol::Json).await;
+            }
+        }
+    )*};
+}
+
+by_each_protocol!(
+    every_call_needs_a_key_with_its_scope_and_tenant,
+    every_call_is_blind_to_another_tenant,
+    a_bound_key_reads_the_catalogue_and_its_own_customer_alone
+);

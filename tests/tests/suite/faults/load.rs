@@ -27,6 +27,12 @@ pub struct Traffic {
     pub customers: u32,
     /// Callers hang up on most attempts after a few milliseconds.
     pub impatient: bool,
+    /// The most that a caller rests after a write is twice this.
+    pub pause: Duration,
+    /// A commit may wait unseen for a standby, and land after its repeat has been refused.
+    pub commits_linger: bool,
+    /// The server is going to fail for good, and `INTERNAL` leaves the outcome unknown.
+    pub may_fail: bool,
 }
 
 #[derive(Default)]
@@ -115,6 +121,13 @@ impl Caller {
                 .acknowledged
                 .fetch_add((write.happened == Some(true)).into(), SeqCst);
             writes.push(write);
+            if !self.traffic.pause.is_zero() {
+                tokio::time::sleep(
+                    self.dice
+                        .random_range(Duration::ZERO..2 * self.traffic.pause),
+                )
+                .await;
+            }
         }
         writes
     }
@@ -125,7 +138,7 @@ impl Caller {
             self.dice.random_range(0..self.traffic.customers)
         );
         let (amount, kind) = (self.dice.random_range(1..=9), self.dice.random_range(0..8));
-        let mut attempt = 0;
+        let (mut attempt, mut is_lost) = (0, false);
         let happened = loop {
             let patience = match self.traffic.impatient {
                 true => Duration::from_micros(self.dice.random_range(0..1_000 << attempt.min(16))),
@@ -137,17 +150,23 @@ impl Caller {
                 Ok(Err(Error::Unavailable { .. } | Error::Overloaded { .. })) => {
                     tokio::time::sleep(Duration::from_millis(20)).await;
                 }
+                Ok(Err(error)) if self.traffic.may_fail && error.code() == Code::Internal => {
+                    is_lost = true;
+                    break false;
+                }
                 Ok(Err(error)) => panic!("{name}: {error:?}"),
                 Err(_) => {}
             }
             attempt += 1;
             self.shared.retried.fetch_add(1, SeqCst);
         };
+        let is_in_doubt =
+            is_lost || attempt > 0 && (self.traffic.impatient || self.traffic.commits_linger);
         Write {
             customer,
             name,
             change: if kind < 3 { amount } else { -amount },
-            happened: (happened || !self.traffic.impatient || attempt == 0).then_some(happened),
+            happened: (happened || !is_in_doubt).then_some(happened),
         }
     }
 

@@ -6,10 +6,12 @@
 
 mod cutter;
 pub mod load;
+mod postgres;
+mod soak;
 
-use std::{env, ops::Range};
+use std::{env, ops::Range, time::Duration};
 
-use creditd_tests::{Cluster, Database, Server, eventually, wants_postgres};
+use creditd_tests::{Cluster, Database, Server, wants_postgres};
 use rand::{Rng, SeedableRng, rngs::StdRng};
 use tonic_health::pb::health_check_response::ServingStatus;
 
@@ -18,7 +20,7 @@ use self::{
     load::{Load, Traffic},
 };
 
-fn setting(name: &str, default: u64) -> u64 {
+pub fn setting(name: &str, default: u64) -> u64 {
     env::var(name).map_or(default, |text| text.parse().expect(name))
 }
 
@@ -31,6 +33,9 @@ pub fn traffic() -> Traffic {
         seed: setting("CREDITD_TEST_FAULT_SEED", 1),
         customers: 5,
         impatient: false,
+        pause: Duration::ZERO,
+        commits_linger: false,
+        may_fail: false,
     }
 }
 
@@ -56,16 +61,16 @@ impl Trial {
     }
 
     async fn health_becomes(&self, status: ServingStatus) {
-        let reached = async || (self.server.health().await == Some(status)).then_some(());
-        eventually(status.as_str_name(), reached).await;
+        self.server.health_becomes("", status).await;
     }
 
-    async fn finish(mut self) {
+    async fn finish(mut self) -> Server {
         self.run_a_while().await;
         assert!(self.load.retried() > 0, "no caller met the fault");
         let writes = self.load.finish().await;
         load::check(&self.server.client(), writes).await;
         assert_eq!(self.server.process().status(), None, "the server has ended");
+        self.server
     }
 }
 
@@ -137,15 +142,20 @@ async fn the_files_cannot_grow() {
     trial.finish().await;
 }
 
+/// A running Postgres of which the server must ask for durable commits itself.
+async fn careless_cluster() -> Cluster {
+    let mut cluster = Cluster::create().await;
+    cluster.write("postgresql.auto.conf", "synchronous_commit = off");
+    cluster.start().await;
+    cluster
+}
+
 #[tokio::test]
 async fn postgres_crashes_and_restarts() {
     if !wants_postgres("the restarts of Postgres") {
         return;
     }
-    let mut cluster = Cluster::create().await;
-    // The server must ask for durable commits itself.
-    cluster.write("postgresql.auto.conf", "synchronous_commit = off");
-    cluster.start().await;
+    let mut cluster = careless_cluster().await;
     let server = Server::builder().database(&Database::postgres(&cluster.url()).await);
     let mut trial = Trial::start(server.start().await, traffic()).await;
     for (_, signal) in rounds().zip(["QUIT", "INT"].into_iter().cycle()) {
@@ -169,9 +179,7 @@ async fn the_connection_is_cut_during_a_commit() {
         Database::postgres(&cluster.url()).await,
         Cutter::start(cluster.address).await,
     );
-    let url = database
-        .url()
-        .replace(&cluster.address.to_string(), &cutter.address.to_string());
+    let url = database.url_at(&[cutter.address]);
     let server = Server::builder().database(&database).database_url(url);
     let mut trial = Trial::start(server.start().await, traffic()).await;
     for _ in rounds() {
@@ -199,7 +207,7 @@ async fn two_replicas_fight_over_one_wallet_and_neither_starves() {
             Traffic {
                 seed,
                 customers: 1,
-                impatient: false,
+                ..traffic()
             },
         )
     });

@@ -7,6 +7,7 @@ use creditd_tests::{Database, Server, eventually};
 use super::fixture::{FORMATS, Fixture, format_of, serve};
 use crate::{
     notifications::receiver::{OK, Receiver},
+    reading::{history, rows},
     shop::{ErrorReason::*, *},
 };
 
@@ -372,4 +373,68 @@ fn its_key_token_and_webhook_still_work() {
             shop.wallet()
         );
     }
+}
+
+#[test]
+fn its_rollups_are_built_from_its_ledger() {
+    for fixture in FORMATS.map(Fixture::history) {
+        let database = block_on(fixture.copy());
+        let shop = Shop::enter(block_on(serve(&database)), TENANT.into());
+        // Of the readings 12, 8 and 20 the last was refunded, and 12 has a dearer call.
+        assert_eq!(
+            rows(&shop, history()),
+            [
+                "05-01 00 calls: 3 3 6",
+                "05-01 00 level: 3 40 8",
+                "05-01 00 meter: 1 7 1.33",
+                "05-01 00 peak: 3 40 22"
+            ]
+        );
+        let report = shop
+            .ok(GetReportRequest::new().currency("extra"))
+            .rows
+            .remove(0);
+        let overage = report.overage;
+        assert_eq!(
+            list([overage.used, overage.billed, overage.outstanding]),
+            "24, 20, 4"
+        );
+        assert_eq!(
+            shop.ok(grants().invoice_id("paid")).grants[0].amount,
+            dec("25")
+        );
+        let mut all = block_on(
+            shop.client
+                .stream_entries(ListEntriesRequest::new())
+                .into_vec(),
+        )
+        .unwrap();
+        all.reverse();
+        assert_eq!(all, shop.ledger());
+    }
+}
+
+#[test]
+fn a_refund_that_names_no_meter_is_taken_off_its_debits() {
+    let database = block_on(Fixture::history(1).copy());
+    let shop = Shop::enter(block_on(serve(&database)), TENANT.into());
+    let debit = shop
+        .ok(events())
+        .events
+        .remove(0)
+        .charges
+        .remove(0)
+        .debit_id;
+    shop.ok(refund(&debit).amount(1));
+    // As format 1 wrote it. The checksum then differs.
+    database.skip_verify();
+    let strip = "UPDATE entries SET meter = NULL, event_id = NULL WHERE type = 'refund' AND meter = 'meter' RETURNING sequence";
+    assert_eq!(block_on(database.sql(strip)).len(), 1);
+    drop(shop);
+    block_on(database.run(&["migrate", "--rebuild-rollups"])).success();
+    let shop = Shop::enter(block_on(serve(&database)), TENANT.into());
+    assert_eq!(
+        rows(&shop, history().meter("meter")),
+        ["05-01 00 meter: 1 7 0.33"]
+    );
 }

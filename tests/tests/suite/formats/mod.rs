@@ -3,5 +3,6 @@
 
 mod fixture;
 mod history;
+mod release;
 mod stories;
 mod unmigrated;

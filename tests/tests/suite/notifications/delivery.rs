@@ -278,3 +278,35 @@ fn pruning_spares_what_an_enabled_webhook_still_needs() {
     shop.ok(debit(1));
     paused.accepts(&entry_ids(&shop)[21..]);
 }
+
+#[test]
+fn retry_after_is_honoured_up_to_an_hour() {
+    let shop = shop_with_flags(QUICK_RETRIES);
+    for (asked, minutes) in [("600", 10..13), ("Fri, 01 Jan 2100 00:00:00 GMT", 60..76)] {
+        let receiver = Receiver::start(Answer::Later(asked));
+        let webhook = shop.ok(receiver.webhook()).webhook;
+        shop.ok(grant(1));
+        let put_off = attempted(&shop, &webhook, 1);
+        let wait = put_off.next_attempt_time.unwrap() - put_off.last_attempt_time.unwrap();
+        assert!(minutes.contains(&wait.num_minutes()), "{wait}");
+    }
+}
+
+#[test]
+fn positions_put_a_customers_entries_and_alerts_in_order() {
+    let (shop, receiver) = (Shop::open(), Receiver::start(OK));
+    let secret = shop.ok(receiver.webhook()).secret;
+    for _ in 0..5 {
+        shop.ok(grant(1));
+        shop.ok(debit(1));
+    }
+    receiver.request(15);
+    let bodies = receiver.received().into_iter().rev();
+    let mut bodies = Vec::from_iter(bodies.map(|request| request.verify(&secret).unwrap()));
+    bodies.sort_by_key(|body| body.position);
+    let types = Vec::from_iter(bodies.iter().map(|body| body.r#type.as_str()));
+    assert_eq!(
+        types,
+        ["credit.added", "credit.deducted", "credit.depleted"].repeat(5)
+    );
+}

@@ -6,7 +6,7 @@ use std::{
     sync::{Arc, Mutex},
 };
 
-use creditd_tests::eventually;
+use creditd_tests::{Database, eventually};
 use tokio::{
     io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader},
     net::{TcpListener, TcpStream},
@@ -18,6 +18,8 @@ use crate::shop::*;
 pub enum Answer {
     Status(u16),
     Redirect(String),
+    /// Status 429, with this `Retry-After`.
+    Later(&'static str),
     Silence,
     /// Status 200, and a body that goes on until the sender hangs up.
     Endless,
@@ -35,6 +37,11 @@ pub struct Received {
 impl Received {
     pub fn id(&self) -> &str {
         &self.headers["webhook-id"]
+    }
+
+    pub fn position(&self) -> i64 {
+        let body: serde_json::Value = serde_json::from_slice(&self.body).unwrap();
+        body["data"]["position"].as_str().unwrap().parse().unwrap()
     }
 
     pub fn verify(&self, secret: &str) -> Result<Notification, WebhookError> {
@@ -90,6 +97,45 @@ impl Receiver {
         self.state.lock().unwrap().received.clone()
     }
 
+    pub fn count(&self) -> usize {
+        self.state.lock().unwrap().received.len()
+    }
+
+    /// Whether a request after the first `read` has this text in its body. They count as read then.
+    pub fn has_new(&self, text: &str, read: &mut usize) -> bool {
+        let received = &self.state.lock().unwrap().received;
+        let mut new = received[std::mem::replace(read, received.len())..].iter();
+        new.any(|request| str::from_utf8(&request.body).unwrap().contains(text))
+    }
+
+    /// Waits until it has had every notification of a database with one tenant, and so every entry,
+    /// and returns their number. Nothing may be writing meanwhile.
+    pub async fn has_whole_feed(&self, database: &Database) -> i64 {
+        let is_relayed =
+            async || (database.number("SELECT count(*) FROM outbox").await == 0).then_some(());
+        eventually("the relay", is_relayed).await;
+        let head = database.number("SELECT position FROM feed_heads").await;
+        let (mut missing, mut read, mut entries) =
+            (BTreeSet::from_iter(1..=head), 0, BTreeSet::new());
+        eventually("every notification", async || {
+            let state = self.state.lock().unwrap();
+            for request in &state.received[read..] {
+                missing.remove(&request.position());
+                if !request.id().starts_with("alert") {
+                    entries.insert(request.id().to_owned());
+                }
+            }
+            read = state.received.len();
+            missing.is_empty().then_some(())
+        })
+        .await;
+        assert_eq!(
+            entries.len() as i64,
+            database.number("SELECT count(*) FROM entries").await
+        );
+        head
+    }
+
     /// Waits for the request with this number, from 1.
     pub fn request(&self, number: usize) -> Received {
         block_on(eventually("a request", async || {
@@ -140,6 +186,7 @@ async fn serve(mut socket: BufReader<TcpStream>, state: Arc<Mutex<State>>) -> io
         let head = match answer {
             Answer::Status(status) => format!("{status} Status"),
             Answer::Redirect(url) => format!("307 Moved\r\nlocation: {url}"),
+            Answer::Later(time) => format!("429 Busy\r\nretry-after: {time}"),
             Answer::Silence => continue,
             Answer::Endless => {
                 socket.write_all(b"HTTP/1.1 200 OK\r\n\r\n").await?;

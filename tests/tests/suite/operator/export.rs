@@ -1,6 +1,9 @@
 //! `export ledger`.
 
-use std::fs;
+use std::{
+    fs::{self, Permissions},
+    os::unix::fs::PermissionsExt,
+};
 
 use creditd_client::{Currency, Entry, GrantCreditsRequest, ListEntriesRequest};
 
@@ -68,4 +71,53 @@ async fn json_lines_hold_the_entries_as_they_are() {
         .list_entries(ListEntriesRequest::new().customer_id("@acme"));
     assert_eq!(exported, listed.await.unwrap().entries);
     assert_eq!(exported[1].description, FORMULA);
+}
+
+#[tokio::test]
+async fn no_file_is_lost_unasked_or_named_for_another_format() {
+    let operator = with_three_wallets().await;
+    for name in ["out.xlsx", "out.XLS", "out.csv.gz"] {
+        let message = operator
+            .failure(&format!("export ledger -o {name}"), 2)
+            .await;
+        assert!(message.contains("is CSV or JSON Lines"), "{message}");
+    }
+    assert_eq!(fs::read_dir(&operator.folder).unwrap().count(), 0);
+
+    for (what, start) in [("ledger", "\"customer_id\""), ("catalog", "[[currencies]]")] {
+        operator.save("notes", "precious");
+        let export = format!("export {what} --output notes");
+        assert!(operator.failure(&export, 2).await.contains("--force"));
+        assert_eq!(operator.load("notes"), "precious");
+        operator.text(&format!("{export} --force")).await;
+        assert!(operator.load("notes").starts_with(start));
+    }
+}
+
+#[tokio::test]
+async fn an_earlier_export_gives_way_only_to_a_whole_one() {
+    let operator = with_three_wallets().await;
+    for (name, header) in [("out.csv", 1), ("out.jsonl", 0)] {
+        let lines = || operator.load(name).lines().count() - header;
+        operator
+            .text(&format!("export ledger globex -o {name}"))
+            .await;
+        let path = operator.folder.path().join(name);
+        fs::set_permissions(&path, Permissions::from_mode(0o660)).unwrap();
+
+        let refused = format!("export ledger -o {name} --seat {}", "s".repeat(256));
+        assert!(
+            operator
+                .failure(&refused, 2)
+                .await
+                .contains("was not written")
+        );
+        assert_eq!(lines(), 1);
+        operator.text(&format!("export ledger -o {name}")).await;
+        assert_eq!(lines(), 3);
+        assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, 0o660);
+    }
+    assert_eq!(fs::read_dir(&operator.folder).unwrap().count(), 2);
+    let piped = operator.text("export ledger -o /dev/stdout").await;
+    assert_eq!(piped, operator.load("out.csv"));
 }

@@ -107,3 +107,67 @@ async fn what_the_server_would_refuse_stops_the_import_first() {
     assert_eq!(places, expected, "{message}");
     assert_eq!(operator.available().await, dec("9999"));
 }
+
+const SECONDS: &str = "[[meters]]
+key = 'seconds'
+event_name = 'render'
+aggregation = 'sum'
+property = 'seconds'
+price = { currency = 'api', credits = 2 }";
+
+#[tokio::test]
+async fn a_file_that_would_charge_nothing_is_not_written_unasked() {
+    let operator = metered().await;
+    operator.save("in", "customer_id,name,seconds\nacme,render,5\n");
+    let message = operator.failure("import events in", 2).await;
+    assert!(
+        message.contains("warning: 1 event (first on line 2): no meter"),
+        "{message}"
+    );
+    assert!(message.ends_with("nothing was imported\n"), "{message}");
+
+    operator.apply(SECONDS).await;
+    assert_eq!(
+        operator.text("import events in").await,
+        "imported 1 event\n"
+    );
+    assert_eq!(operator.available().await, dec("9990"));
+}
+
+#[tokio::test]
+async fn unmatched_events_are_charged_later_and_once() {
+    let operator = metered().await;
+    let rows = "acme,call,100,false,\nacme,render,,,5.50\nglobex,call,300,false,";
+    operator.save(
+        "in",
+        format!("customer_id,name,totalTokens,cached,seconds\n{rows}\n"),
+    );
+    operator
+        .failure("import events in --unmatched stop", 2)
+        .await;
+    assert_eq!(operator.available().await, dec("10000"));
+    let warnings = operator.failure("import events in", 0).await;
+    for cause in [
+        "line 3): no meter",
+        "line 4): their customers have no wallet",
+    ] {
+        assert!(warnings.contains(cause), "{warnings}");
+    }
+
+    operator.apply(SECONDS).await;
+    operator.text("grant globex api 50 --reason start").await;
+    let warnings = operator.failure("import events in", 0).await;
+    assert!(
+        warnings.contains("2 events (first on line 3): an earlier import"),
+        "{warnings}"
+    );
+    assert_eq!(operator.available().await, dec("10049"));
+    for said in [
+        "imported 2 events; skipped 1",
+        "imported 0 events; skipped 3",
+    ] {
+        let outcome = operator.text("import events in --charge-unmatched").await;
+        assert_eq!(outcome, format!("{said} already imported\n"));
+        assert_eq!(operator.available().await, dec("10035"));
+    }
+}

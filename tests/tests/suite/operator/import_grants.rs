@@ -165,7 +165,8 @@ async fn a_file_that_is_no_table_of_grants_says_why() {
     for (file, cause) in [
         ("", "the file is empty"),
         ("PK\x03\x04", "save it as CSV"),
-        ("[{\"amount\": 1}]", "one object per line"),
+        ("[{\"amount\": 1}]", "item 1: customer_id is missing"),
+        ("[{\"amount\": 1},", "cannot be read as JSON"),
         (
             "{\"amount\": 1,}",
             "line 1: each line must be one JSON object",

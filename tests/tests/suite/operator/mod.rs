@@ -1,17 +1,35 @@
 //! The operator's commands, run as a user runs them.
 
+mod catalog;
 mod corrections;
 mod export;
+mod guides;
+mod import_columns;
 mod import_events;
+mod import_formats;
 mod import_grants;
+mod import_subscriptions;
+mod schemes;
+mod terminal;
 mod views;
+mod watch;
 
-use std::{fs, process::Command, sync::Arc};
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    process::Command,
+    sync::Arc,
+};
 
-use creditd_client::{Client, Currency, Decimal, ListWalletsRequest};
+use creditd_client::{AdvanceClockRequest, Client, Currency, Decimal, ListWalletsRequest};
 use creditd_tests::{Outcome, Process, Server, at, creditd};
 use serde_json::Value;
 use tempfile::TempDir;
+
+/// A path from the root of the repository.
+fn in_repository(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path)
+}
 
 /// A terminal in an empty folder, set up for a sandbox at 10 March 2026 with the currency `api`.
 struct Operator {
@@ -23,13 +41,16 @@ struct Operator {
 
 impl Operator {
     async fn new() -> Self {
-        let server = Server::shared().await;
+        let operator = Self::on(Server::shared().await).await;
+        let currency = Currency::new().key("api").name("API credits");
+        operator.client.create_currency(currency).await.unwrap();
+        operator
+    }
+
+    /// With no currency.
+    async fn on(server: Arc<Server>) -> Self {
         let tenant = server.create_tenant(Some(at("2026-03-10"))).await;
         let client = server.client_for(&tenant);
-        client
-            .create_currency(Currency::new().key("api").name("API credits"))
-            .await
-            .unwrap();
         let folder = TempDir::new().unwrap();
         Self {
             server,
@@ -41,12 +62,15 @@ impl Operator {
 
     fn command(&self, words: &str) -> Command {
         let mut command = creditd();
+        self.set_up(command.args(words.split_whitespace()));
         command
-            .args(words.split_whitespace())
+    }
+
+    fn set_up(&self, command: &mut Command) {
+        command
             .env("CREDITD_SERVER", self.server.url())
             .env("CREDITD_TENANT", &self.tenant)
             .current_dir(self.folder.path());
-        command
     }
 
     async fn run(&self, words: &str) -> Outcome {
@@ -76,6 +100,20 @@ impl Operator {
 
     fn save(&self, name: &str, bytes: impl AsRef<[u8]>) {
         fs::write(self.folder.path().join(name), bytes).unwrap();
+    }
+
+    fn load(&self, name: &str) -> String {
+        fs::read_to_string(self.folder.path().join(name)).unwrap()
+    }
+
+    async fn apply(&self, catalog: impl AsRef<[u8]>) -> String {
+        self.save("catalog.toml", catalog);
+        self.text("apply catalog.toml").await
+    }
+
+    async fn advance(&self, time: &str) {
+        let request = AdvanceClockRequest::new().time(at(time));
+        self.client.advance_clock(request).await.unwrap();
     }
 
     /// Over all of the tenant's wallets.

@@ -1,10 +1,11 @@
 //! The commands that only read.
 
 use creditd_client::{
-    AdvanceClockRequest, Benefit, CreateSubscriptionRequest, DebitRequest, Event,
+    AdvanceClockRequest, Benefit, CreateSubscriptionRequest, Customer, DebitRequest, Event,
     GrantCreditsRequest, IngestEventsRequest, Interval, Meter, Money, Plan, Price,
+    UpdateCustomerRequest,
 };
-use creditd_tests::{Process, Server, at, creditd, run};
+use creditd_tests::{Database, Process, Server, at, creditd, run};
 use serde_json::json;
 use tokio::net::TcpSocket;
 
@@ -103,6 +104,33 @@ async fn the_report_shows_credits_and_revenue() {
 }
 
 #[tokio::test]
+async fn the_report_shows_overage() {
+    use crate::shop::{Call, OverageBehavior, allowing, billed_at, create_wallet, debit, settle};
+    let operator = Operator::new().await;
+    let client = &operator.client;
+    create_wallet()
+        .currency("api")
+        .policy(allowing(billed_at(1)))
+        .send(client)
+        .await
+        .unwrap();
+    debit(30).currency("api").send(client).await.unwrap();
+    settle(OverageBehavior::Bill)
+        .currency("api")
+        .send(client)
+        .await
+        .unwrap();
+    debit(5).currency("api").send(client).await.unwrap();
+    assert_eq!(
+        operator.table("report").await[3..],
+        [
+            "CURRENCY FROM OVERAGE USED BILLED FORGIVEN REPAID OUTSTANDING",
+            "api 2026-03-01 35.00 30.00 0.00 0.00 5.00",
+        ]
+    );
+}
+
+#[tokio::test]
 async fn subscriptions_and_usage() {
     let operator = Operator::new().await;
     let client = &operator.client;
@@ -140,6 +168,101 @@ async fn subscriptions_and_usage() {
         operator.table("usage acme").await[1],
         format!("calls api 1 0 2.00 {period}")
     );
+}
+
+#[tokio::test]
+async fn usage_is_summed_by_time_and_by_group() {
+    let operator = Operator::new().await;
+    operator
+        .apply(
+            "[[meters]]
+        key = 'tokens'
+        event_name = 'call'
+        aggregation = 'sum'
+        property = 'n'
+        dimensions = ['model']
+        price = { currency = 'api', credits = 1, per_units = 10 }",
+        )
+        .await;
+    operator.text("grant acme api 100 --reason x").await;
+    operator.text("grant globex api 100 --reason x").await;
+    let rows = "acme,2026-03-08,small,10\nacme,2026-03-09,large,20\nglobex,2026-03-09,small,40";
+    operator.save("in", format!("customer_id,time,model,n\n{rows}\n"));
+    operator.text("import events in --set name=call").await;
+
+    for (words, rows) in [
+        ("--by day", &["08 api 1 10 1.00", "09 api 2 60 6.00"][..]),
+        (
+            "--by model",
+            &["01 large api 1 20 2.00", "01 small api 2 50 5.00"],
+        ),
+        (
+            "--by customer",
+            &["01 acme api 2 30 3.00", "01 globex api 1 40 4.00"],
+        ),
+        (
+            "acme --by day,model --from 2026-03-09",
+            &["09 large api 1 20 2.00"],
+        ),
+    ] {
+        let line = |row: &&str| format!("2026-03-{}T00:00:00Z tokens{}", &row[..2], &row[2..]);
+        let table = operator.table(&format!("usage {words}")).await;
+        assert_eq!(table[1..], Vec::from_iter(rows.iter().map(line)), "{words}");
+    }
+    for words in [
+        "",
+        "--by colour",
+        "--by day,month",
+        "acme --from 2026-03-09",
+    ] {
+        operator.failure(&format!("usage {words}"), 2).await;
+    }
+}
+
+#[tokio::test]
+async fn customers_are_found_by_id_or_name() {
+    let operator = with_history().await;
+    let named = Customer::new()
+        .id("c2")
+        .name("Globex")
+        .metadata([("tier", "gold")]);
+    let update = UpdateCustomerRequest::new().customer(named);
+    operator.client.update_customer(update).await.unwrap();
+    assert_eq!(
+        operator.table("customers").await,
+        ["ID NAME METADATA", "acme", "c2 Globex tier=gold"]
+    );
+    assert_eq!(operator.table("customers ac").await, ["ID", "acme"]);
+    assert_eq!(
+        operator.table("customers glob").await[1..],
+        ["c2 Globex tier=gold"]
+    );
+}
+
+#[tokio::test]
+async fn keys_are_of_the_tenant_in_the_environment() {
+    let database = Database::create().await;
+    let keys = async |words: &str| {
+        let mut command = creditd();
+        command
+            .args(words.split(' '))
+            .args(["--database", database.url()]);
+        Process::spawn(command.env("CREDITD_TENANT", "shop"))
+            .wait()
+            .await
+            .success()
+    };
+    keys("keys create --scope read").await;
+    keys("keys create --scope read --tenant other").await;
+    let tenants = |list: String| {
+        Vec::from_iter(
+            list.lines()
+                .skip(1)
+                .map(|line| line.split('\t').nth(1).unwrap().to_owned()),
+        )
+    };
+    assert_eq!(tenants(keys("keys list").await), ["shop"]);
+    assert_eq!(tenants(keys("keys list --tenant other").await), ["other"]);
 }
 
 #[tokio::test]

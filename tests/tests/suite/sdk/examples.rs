@@ -24,19 +24,6 @@ async fn quick_start() {
 }
 
 #[tokio::test]
-async fn token_hold() {
-    let mut lines = lines("token_hold").await;
-    assert!(lines.remove(3).starts_with("not charged"));
-    let expected = [
-        "A HAIKU: 700 tokens",
-        "not charged: the prompt is empty",
-        "A SONNET: 800 tokens",
-        "available 3500, reserved 0",
-    ];
-    assert_eq!(lines, expected);
-}
-
-#[tokio::test]
 async fn subscription() {
     let expected = [
         "2030-01-01: starts with 1000, 0 expired so far, uses 700",
@@ -55,4 +42,23 @@ async fn pay_invoice() {
         "inv-2: paid, 0.00 of credit left",
     ];
     assert_eq!(lines("pay_invoice").await, expected);
+}
+
+#[tokio::test]
+async fn payment_provider() {
+    let story = [
+        "checkout, paid: available 100, pending 0, bills PAID",
+        "renewal fails: available 0, pending 100, bills PAID OPEN",
+        "retry succeeds: available 100, pending 0, bills PAID PAID",
+        "renewal fails for good: available 0, pending 0, bills PAID PAID CANCELLED",
+        "renewal paid, refunded: available 0, pending 0, bills PAID PAID CANCELLED PAID",
+        "a month later: available 0, pending 0, bills PAID PAID CANCELLED PAID",
+    ];
+    let expected = [
+        &["In order:"],
+        &story[..],
+        &["Reversed and repeated:"],
+        &story[..],
+    ];
+    assert_eq!(lines("payment_provider").await, expected.concat());
 }

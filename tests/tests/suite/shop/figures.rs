@@ -57,6 +57,25 @@ impl Shop {
         assert_eq!(list(found), expected);
     }
 
+    /// Checks the customer's bills, each with what the wallet pays and what is due: `START 30+10 OPEN`.
+    #[track_caller]
+    pub fn billed(&self, expected: &str) -> Vec<Bill> {
+        let all = self.ok(bills()).bills;
+        let found = all.iter().map(|bill| {
+            let (applied, due) = (bill.credit_applied.amount, bill.amount_due.amount);
+            assert_eq!(bill.price.amount, applied + due);
+            format!(
+                "{} {}+{} {}",
+                bill.kind,
+                list([applied]),
+                list([due]),
+                bill.state
+            )
+        });
+        assert_eq!(Vec::from_iter(found).join(", "), expected);
+        all
+    }
+
     /// Checks the shared wallet's period.
     #[track_caller]
     pub fn period(&self, start: &str, end: &str) {

@@ -211,6 +211,28 @@ pub fn change(subscription: &str) -> ChangeSubscriptionRequest {
     for_customer!(ChangeSubscriptionRequest).subscription_id(subscription)
 }
 
+/// Replaces one field, with the value that `set` gives it or with none.
+pub fn update_subscription(
+    id: &str,
+    field: &str,
+    set: impl FnOnce(Subscription) -> Subscription,
+) -> UpdateSubscriptionRequest {
+    let request = UpdateSubscriptionRequest::new().update_mask([field]);
+    request.subscription(set(for_customer!(Subscription).id(id)))
+}
+
+pub fn pause(subscription: &str) -> PauseSubscriptionRequest {
+    for_customer!(PauseSubscriptionRequest).subscription_id(subscription)
+}
+
+pub fn unpause(subscription: &str) -> ResumeSubscriptionRequest {
+    for_customer!(ResumeSubscriptionRequest).subscription_id(subscription)
+}
+
+pub fn bills() -> ListBillsRequest {
+    for_customer!(ListBillsRequest)
+}
+
 pub fn cancel(subscription: &str) -> CancelSubscriptionRequest {
     for_customer!(CancelSubscriptionRequest).subscription_id(subscription)
 }

@@ -119,6 +119,7 @@ fn comparable(ledger: &[Entry]) -> Vec<Entry> {
             &mut entry.hold_id,
             &mut entry.invoice_id,
             &mut entry.reference,
+            &mut entry.subscription_id,
         ];
         for id in grants.chain(others) {
             let next = numbers.len();

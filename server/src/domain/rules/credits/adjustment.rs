@@ -79,19 +79,23 @@ fn locate(txn: &Txn<'_>, id: GrantId) -> Step<(Wallet, usize)> {
     Ok((wallet, index))
 }
 
-fn adjust_grant(txn: &mut Txn<'_>, id: GrantId, amount: Amount, note: &Note) -> Step<Grant> {
-    let (mut wallet, index) = locate(txn, id)?;
-    let currency = txn.terms.currency(&wallet.key.currency)?;
-    currency.check("amount", amount)?;
+/// A grant that can still be `changed`.
+pub fn locate_live(txn: &Txn<'_>, id: GrantId, changed: &str) -> Step<(Wallet, usize)> {
+    let (wallet, index) = locate(txn, id)?;
     let grant = &wallet.grants[index];
     // One that was spent before its seat changed hands was not transferred, but is no longer its wallet's.
     if grant.has_ended(txn.now()) || slot::holder(txn, &wallet, grant.slot())? != wallet.key {
-        return Err(Refusal::new(
-            Reason::GrantEnded,
-            format!("grant {} has ended and cannot be resized", txn.print(id)),
-        )
-        .into());
+        let message = format!("grant {} has ended and cannot be {changed}", txn.print(id));
+        return Err(Refusal::new(Reason::GrantEnded, message).into());
     }
+    Ok((wallet, index))
+}
+
+fn adjust_grant(txn: &mut Txn<'_>, id: GrantId, amount: Amount, note: &Note) -> Step<Grant> {
+    let (mut wallet, index) = locate_live(txn, id, "resized")?;
+    let currency = txn.terms.currency(&wallet.key.currency)?;
+    currency.check("amount", amount)?;
+    let grant = &wallet.grants[index];
     let (old, minimum) = (grant.amount, grant.amount - grant.remaining);
     if amount < minimum {
         let minimum = minimum.format(currency.precision);
@@ -175,30 +179,47 @@ fn void_grant(txn: &mut Txn<'_>, id: GrantId, note: &Note) -> Step<Grant> {
 
 /// Voids a grant unless it has ended, and brings back the overage that it repaid.
 pub fn undo(txn: &mut Txn<'_>, wallet: &mut Wallet, index: usize, note: &Note) -> Step<()> {
-    if !wallet.grants[index].has_ended(txn.now()) {
+    let grant = &wallet.grants[index];
+    let bought = (grant.source == Source::AutoTopUp).then_some(grant.start);
+    if !grant.has_ended(txn.now()) {
         void(&mut txn.journal, wallet, index, note);
-        if wallet.grants[index].source == Source::AutoTopUp {
+        if bought.is_some() {
             wallet.top_ups.get_or_insert_default().cancelled = Some(txn.now());
         }
     }
     let undone = repayment::bring_back(txn, wallet, index, Amount::TOTAL_LIMIT, EntryType::Void)?;
     wallet.note_lost(index, undone);
-    Ok(())
+    let Some(then) = bought else { return Ok(()) };
+    let holder = slot::holder(txn, wallet, wallet.grants[index].slot())?;
+    slot::visit(txn, wallet, &holder, |_, holder| {
+        holder.top_ups.get_or_insert_default().count(-undone, then);
+        Ok(())
+    })
 }
 
 pub fn void(journal: &mut Journal, wallet: &mut Wallet, index: usize, note: &Note) {
+    let has_holds = wallet.may_have_holds();
     let grant = &mut wallet.grants[index];
     let (account, rest) = (grant.account(), grant.take(grant.remaining));
     grant.phase = Phase::Voided;
     grant.part_from_copies();
     if let Some(allowance) = &mut grant.allowance {
         allowance.until = allowance.until.min(journal.now());
+        if has_holds && allowance.voided.is_none() {
+            allowance.voided = Some(journal.head.next_number());
+        }
     }
     let cause = Cause {
         note: note.or(&grant.note),
         ..grant.cause()
     };
 
+    if grant.source == Source::AutoTopUp {
+        wallet
+            .top_ups
+            .get_or_insert_default()
+            .count(-rest.amount, grant.start);
+    }
     wallet.note_lost(index, rest.amount);
     journal.post_grants(
         wallet,

@@ -6,7 +6,7 @@ use crate::domain::{
         debit::{Debit, Part},
         grant::{Arrival, Phase},
         hold::Hold,
-        ledger::{Account, Allocation, Cause, EntryType, total},
+        ledger::{Account, Allocation, Cause, EntryType},
         lot::{OpenLot, OverageTerms},
         spending::Counted,
         stop::Step,
@@ -19,85 +19,127 @@ use crate::domain::{
     },
 };
 
-/// Charges the held credits that are `spent`, and the rest of `amount`.
-pub fn capture(
-    txn: &mut Txn<'_>,
-    wallet: &mut Wallet,
-    hold: &Hold,
-    (amount, spent): (Amount, Vec<Allocation>),
-    cause: &Cause,
-) -> Step<()> {
-    let (granted, id) = (total(&spent), txn.journal.next_debit());
-    let overage = amount.less(granted).min(hold.overage);
-    let unlimited = amount.min(hold.amount) - granted - overage;
-    let holder = slot::holder(txn, wallet, hold.made.as_ref().and_then(|made| made.slot))?;
-    let terms = overage_terms(wallet, hold);
-    let closed = slot::visit(txn, wallet, &holder, |txn, wallet| {
-        spending::count(
-            txn,
+/// A hold's debit, in the order of its parts: grants, overflow, overage, and what is beyond the hold.
+pub struct Capture<'a> {
+    hold: &'a Hold,
+    cause: Cause,
+    debit: Debit,
+    /// What the wallet's period had used before.
+    used: Amount,
+}
+
+impl<'a> Capture<'a> {
+    /// Charges the held credits that are `spent`.
+    pub fn start(
+        txn: &mut Txn<'_>,
+        wallet: &mut Wallet,
+        hold: &'a Hold,
+        spent: Vec<Allocation>,
+        cause: &Cause,
+    ) -> Self {
+        let (used, mut debit) = (
+            wallet.period.used,
+            Debit::new(txn.journal.next_debit(), wallet.key.clone()),
+        );
+        spent.iter().for_each(|&part| debit.push(Part::Grant(part)));
+        txn.journal.post_grants(
             wallet,
-            hold.spender.as_ref().filter(|_| hold.seat_counted),
-            granted + overage,
-            hold.created,
-        )?;
-        Ok(wallet
-            .missed
-            .as_ref()
-            .and_then(|missed| missed.closed_at(hold.id, &terms)))
-    })?;
-
-    let (used, mut debit) = (wallet.period.used, Debit::new(id, wallet.key.clone()));
-    spent.iter().for_each(|&part| debit.push(Part::Grant(part)));
-    txn.journal.post_grants(
-        wallet,
-        (EntryType::Capture, Account::Reserved, Account::Used),
-        spent,
-        cause,
-    );
-    if closed.is_some() && overage.is_positive() {
-        // It is about to end, so it must not join overage that was used since.
-        wallet.lots.push(OpenLot::new(
-            txn.journal.head.next_id(),
-            wallet.period.since,
-            terms,
-        ));
-    }
-    let lot = overage::incur(txn, wallet, Account::OverageReserved, overage, terms, cause)?;
-    let rest = debit::use_unlimited(&mut txn.journal, wallet, unlimited, cause)?;
-    lot.into_iter()
-        .chain(rest)
-        .for_each(|part| debit.push(part));
-    if !is_of_period(hold, &wallet.period) {
-        (wallet.period.used, debit.early) = (used, debit.refundable());
-    }
-    debit.counted = Counted::at(hold.created, hold.spender.clone(), granted + overage);
-
-    if amount > hold.amount {
-        let spend = Spend {
-            amount: amount - hold.amount,
-            spender: hold.spender.as_ref(),
-            grants_only: holder != wallet.key,
-            ..Spend::default()
-        };
-        let parts = debit::charge(txn, wallet, spend, cause)?;
-        if !wallet.is_unlimited() {
-            spending::extend_share(
-                txn.terms,
-                wallet,
-                &mut debit.counted,
-                spend.spender,
-                spend.amount,
-            )?;
+            (EntryType::Capture, Account::Reserved, Account::Used),
+            spent,
+            cause,
+        );
+        Self {
+            hold,
+            cause: cause.clone(),
+            debit,
+            used,
         }
-        parts.into_iter().for_each(|part| debit.push(part));
     }
-    // Otherwise the entries tell a refund the same.
-    if debit.early.is_positive() || !spending::is_today(txn.terms, wallet, hold.created)? {
-        txn.put(debit);
+
+    pub fn add_overflow(&mut self, shared: Debit) {
+        if shared.refundable().is_positive() {
+            self.debit.push(Part::Overflow(Box::new(shared)));
+        }
     }
-    match lot {
-        Some(Part::Overage(at, _)) => catch_up(txn, wallet, hold, &holder, at.lot, closed),
-        _ => Ok(()),
+
+    /// Charges the `rest` of the capture. What is beyond the hold may be `partial`.
+    pub fn finish(
+        self,
+        txn: &mut Txn<'_>,
+        wallet: &mut Wallet,
+        rest: Amount,
+        partial: bool,
+    ) -> Step<Debit> {
+        let Self {
+            hold,
+            ref cause,
+            mut debit,
+            used,
+        } = self;
+        let (granted, overage) = (debit.refundable(), rest.min(hold.overage));
+        if (granted + rest).is_zero() {
+            return Ok(debit);
+        }
+        let beyond = (granted + rest).less(hold.amount);
+        let holder = slot::holder(txn, wallet, hold.made.as_ref().and_then(|made| made.slot))?;
+        let terms = overage_terms(wallet, hold);
+        let counted = if hold.pays_bill {
+            Amount::ZERO
+        } else {
+            granted + overage
+        };
+        let closed = slot::visit(txn, wallet, &holder, |txn, wallet| {
+            let spender = hold.spender.as_ref().filter(|_| hold.seat_counted);
+            spending::count(txn, wallet, spender, counted, hold.created)?;
+            Ok(wallet
+                .missed
+                .as_ref()
+                .and_then(|missed| missed.closed_at(hold.id, &terms)))
+        })?;
+        if closed.is_some() && overage.is_positive() {
+            // It is about to end, so it must not join overage that was used since.
+            wallet.lots.push(OpenLot::new(
+                txn.journal.head.next_id(),
+                wallet.period.since,
+                terms,
+            ));
+        }
+        let lot = overage::incur(txn, wallet, Account::OverageReserved, overage, terms, cause)?;
+        let unlimited =
+            debit::use_unlimited(&mut txn.journal, wallet, rest - overage - beyond, cause)?;
+        lot.iter()
+            .cloned()
+            .chain(unlimited)
+            .for_each(|part| debit.push(part));
+        if !is_of_period(hold, &wallet.period) {
+            (wallet.period.used, debit.early) = (used, debit.refundable());
+        }
+        debit.counted = Counted::at(hold.created, hold.spender.clone(), counted);
+        if beyond.is_positive() && (wallet.active || !partial) {
+            let spend = Spend {
+                amount: beyond,
+                partial,
+                spender: hold.spender.as_ref(),
+                grants_only: holder != wallet.key,
+                ..Spend::default()
+            };
+            let parts = debit::charge(txn, wallet, spend, cause)?;
+            if !wallet.is_unlimited() {
+                let charged = parts.iter().map(Part::amount).sum();
+                spending::extend_share(
+                    txn.terms,
+                    wallet,
+                    &mut debit.counted,
+                    spend.spender,
+                    charged,
+                )?;
+            }
+            parts.into_iter().for_each(|part| debit.push(part));
+        }
+        if let Some(Part::Overage(at, _)) = lot {
+            catch_up(txn, wallet, hold, &holder, at.lot, closed)?;
+        }
+        Ok(debit)
     }
 }
 
@@ -137,8 +179,7 @@ fn catch_up(
     };
 
     let is_early = |arrival: &Arrival| {
-        terms.end.is_none_or(|end| arrival.time < end)
-            && closed.is_none_or(|number| arrival.number < number)
+        !terms.is_overdue(arrival.time) && closed.is_none_or(|number| arrival.number < number)
     };
     let repay = |txn: &mut Txn<'_>, wallet: &mut Wallet, early: bool| {
         slot::visit(txn, wallet, holder, |txn, wallet| {
@@ -158,7 +199,7 @@ fn catch_up(
         })
     };
     repay(txn, wallet, true)?;
-    if closed.is_some() || terms.end.is_some_and(|end| end <= txn.now()) {
+    if closed.is_some() || terms.is_overdue(txn.now()) {
         settlement::end_lots(txn, wallet, |lot| lot.id == id)?;
         repay(txn, wallet, false)?;
     }

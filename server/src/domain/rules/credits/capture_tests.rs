@@ -36,3 +36,20 @@ fn captured_overage_is_repaid_as_if_it_had_been_carried() {
          capture  | available 70, overage 0",
     );
 }
+
+#[test]
+fn a_partial_capture_takes_all_there_is_and_closes_the_hold() {
+    scenario(
+        "grant 100
+         hold 60
+         capture 130          | refused InsufficientCredits
+         capture 130 partial  | captured 100, state captured, available 0
+         refund               | available 100",
+    );
+    scenario(
+        "grant 100
+         hold 60
+         deactivate
+         capture 70 partial  | captured 60",
+    );
+}

@@ -1,10 +1,9 @@
 //! What a wallet can cover, and in which order its grants pay.
 
-use super::{lookup, overage, spending};
+use super::{limit, limit::Room, lookup, overage, overflow};
 use crate::domain::{
-    catalog::{policy::BurnOrder, versions::Terms},
+    catalog::{currency::Currency, policy::BurnOrder, versions::Terms},
     state::{
-        alert::Alert,
         grant::Grant,
         ledger::{Allocation, total},
         stop::Step,
@@ -26,7 +25,7 @@ pub struct Spend<'a> {
     pub partial: bool,
     /// Grants only, and outside the spending limits.
     pub manual: bool,
-    /// No overage.
+    /// Only the wallet's own grants.
     pub grants_only: bool,
     /// The seat, if it spends from the shared wallet.
     pub spender: Option<&'a SeatId>,
@@ -37,13 +36,15 @@ pub struct Spend<'a> {
 #[derive(Default)]
 pub struct Cover {
     pub grants: Vec<Allocation>,
+    /// For the caller to take from the shared wallet.
+    pub overflow: Amount,
     pub overage: Amount,
     pub unlimited: Amount,
 }
 
 impl Cover {
     pub fn amount(&self) -> Amount {
-        total(&self.grants) + self.overage + self.unlimited
+        total(&self.grants) + self.overflow + self.overage + self.unlimited
     }
 }
 
@@ -55,12 +56,16 @@ pub fn spendable(txn: &Txn<'_>, wallet: &Wallet) -> Step<Option<Amount>> {
     if wallet.is_unlimited() {
         return Ok(None);
     }
-    let room = overage::room(txn, wallet)?;
-    let funds = (room.limit.is_some() || room.amount.is_zero())
-        .then(|| wallet.granted_for(None) + room.amount);
-    Ok(spending::rooms(txn, wallet, None)?
+    let (room, overflow) = (
+        overage::room(txn, txn.terms, wallet)?,
+        overflow::reserve(txn, wallet, None)?.amount(),
+    );
+    let is_bounded =
+        (room.limit.is_some() || room.amount.is_zero()) && overflow < Amount::TOTAL_LIMIT;
+    let funds = is_bounded.then(|| wallet.granted_for(None) + overflow + room.amount);
+    Ok(limit::rooms(txn, txn.terms, wallet, None)?
         .iter()
-        .map(|room| room.amount)
+        .map(Room::amount)
         .chain(funds)
         .min())
 }
@@ -76,58 +81,48 @@ pub fn cover(txn: &mut Txn<'_>, wallet: &mut Wallet, spend: Spend<'_>) -> Step<C
     }
     let currency = txn.terms.currency(&wallet.key.currency)?;
     let granted = wallet.granted_for(spend.meter);
-    let overage_room = (granted < spend.amount && !spend.manual && !spend.grants_only)
-        .then(|| overage::room(txn, wallet))
-        .transpose()?;
-    let funds = granted + overage_room.map_or(Amount::ZERO, |room| room.amount);
+    let (reserve, overage_room) =
+        match granted < spend.amount && !spend.manual && !spend.grants_only {
+            true => (
+                overflow::reserve(txn, wallet, spend.meter)?,
+                overage::room(txn, txn.terms, wallet)?,
+            ),
+            false => Default::default(),
+        };
+    let funds = granted + reserve.amount() + overage_room.amount;
     let rooms = if spend.manual {
         Vec::new()
     } else {
-        spending::rooms(txn, wallet, spend.spender)?
+        limit::rooms(txn, txn.terms, wallet, spend.spender)?
     };
-    let tightest = rooms.iter().min_by_key(|room| room.amount);
-    let amount = spend
-        .amount
-        .min(funds)
-        .min(tightest.map_or(funds, |room| room.amount));
-    if amount < spend.amount && !spend.partial {
-        return Err(match tightest {
-            Some(room) if funds >= spend.amount => room.refusal(currency, spend.amount, txn.now()),
-            _ => insufficient(txn.terms, &wallet.key, funds, spend.amount)?,
-        }
-        .into());
-    }
-    let overage = amount.less(granted);
-    for room in rooms
+    let amount = rooms
         .iter()
-        .filter(|room| amount.is_positive() && room.amount == amount)
-    {
-        txn.journal.alert(wallet, room.alert(spend.spender));
-    }
-    if let Some(limit) = overage_room
-        .filter(|room| overage.is_positive() && room.amount == overage)
-        .and_then(|room| room.limit)
-    {
-        txn.journal.alert(
-            wallet,
-            Alert::LimitReached {
-                limit,
-                window: None,
-                spender: None,
-            },
+        .map(Room::amount)
+        .fold(spend.amount.min(funds), Amount::min);
+    if amount < spend.amount && !spend.partial {
+        let beyond = spend.amount.less(granted + overage_room.amount);
+        return Err(
+            match (limit::tightest(&rooms), limit::tightest(&reserve.rooms)) {
+                (Some(room), _) if funds >= spend.amount => room.refusal(currency, spend.amount),
+                (_, Some(room)) if reserve.granted >= beyond => room.refusal(currency, beyond),
+                _ => insufficient(txn.terms, &wallet.key, funds, spend.amount)?,
+            }
+            .into(),
         );
     }
-    let order = wallet
-        .term(currency, |policy| policy.burn_order)
-        .unwrap_or(BurnOrder::Priority);
+    let overflow = amount.less(granted).min(reserve.amount());
+    let overage = amount.less(granted + overflow);
+    limit::announce(txn, wallet, &rooms, amount)?;
+    overage_room.announce(&mut txn.journal, wallet, overage);
     Ok(Cover {
-        grants: take_in_order(wallet, order, spend.meter, amount - overage),
+        grants: take_in_order(wallet, currency, spend.meter, amount - overflow - overage),
+        overflow,
         overage,
         unlimited: Amount::ZERO,
     })
 }
 
-fn insufficient(
+pub fn insufficient(
     terms: Terms<'_>,
     wallet: &WalletKey,
     available: Amount,
@@ -154,7 +149,11 @@ pub fn wallet_to_spend(
     txn.terms
         .currency(&named.currency)?
         .check("amount", amount)?;
-    let wallet = lookup::spending_wallet(txn, &named.currency, named.seat.as_ref())?;
+    let wallet = lookup::spending_wallet(
+        |key| lookup::find_wallet(txn, key),
+        &named.currency,
+        named.seat.as_ref(),
+    )?;
     if wallet.is_none() && !partial {
         let mut refusal = insufficient(txn.terms, named, Amount::ZERO, amount)?;
         refusal
@@ -165,12 +164,16 @@ pub fn wallet_to_spend(
     Ok(wallet)
 }
 
-fn take_in_order(
+/// Takes up to `amount` out of the wallet's grants.
+pub fn take_in_order(
     wallet: &mut Wallet,
-    order: BurnOrder,
+    currency: &Currency,
     meter: Option<&MeterKey>,
     mut amount: Amount,
 ) -> Vec<Allocation> {
+    let order = wallet
+        .term(currency, |policy| policy.burn_order)
+        .unwrap_or(BurnOrder::Priority);
     let mut usable: Vec<_> = wallet
         .grants
         .iter_mut()

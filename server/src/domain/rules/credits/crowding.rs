@@ -43,7 +43,7 @@ fn shelve_oldest(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<bool> {
             && grant
                 .allowance
                 .as_ref()
-                .is_some_and(|allowance| allowance.until <= txn.now())
+                .is_some_and(|allowance| allowance.until <= grant.clock(txn.now()))
     };
     let Some(index) = wallet.grants.iter().position(is_unpaid) else {
         return Ok(false);

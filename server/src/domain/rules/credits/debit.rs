@@ -4,24 +4,25 @@ use minicbor::{Decode, Encode};
 
 use super::{
     cover::{self, Cover, Spend},
-    lookup, overage, spending,
+    lookup, overage, overflow, spending,
 };
 use crate::domain::{
     catalog::versions::Catalog,
     rules::command::Command,
     state::{
-        debit::Part,
+        debit::{Debit, Part},
         journal::Journal,
         ledger::{Account, Cause, EntryType, total},
         receipt::Kind,
         record::Key,
+        spending::Counted,
         stop::Step,
-        txn::Txn,
+        txn::{Members, Txn},
         wallet::Wallet,
     },
     values::{
         amount::Amount,
-        ids::{DebitId, WalletKey},
+        ids::{DebitId, SeatId, WalletKey},
         note::Note,
         refusal::{Reason, Refusal},
     },
@@ -87,10 +88,13 @@ fn debit(txn: &mut Txn<'_>, new: &NewDebit) -> Step<Debited> {
         spender,
         ..Spend::default()
     };
-    let charged: Amount = charge(txn, &mut wallet, spend, &cause)?
-        .iter()
-        .map(Part::amount)
-        .sum();
+    let parts = charge(txn, &mut wallet, spend, &cause)?;
+    let debit = of_now(txn, &wallet, id, spender, parts);
+    let charged = debit.refundable();
+    if debit.has_overflow() {
+        txn.put(debit);
+    }
+    txn.members = new.wallet.seat.clone().map_or(Members::None, Members::One);
     txn.put(wallet);
     Ok(Debited {
         id: charged.is_positive().then_some(id),
@@ -107,6 +111,7 @@ pub fn charge(
 ) -> Step<Vec<Part>> {
     let Cover {
         grants,
+        overflow,
         overage,
         unlimited,
     } = cover::cover(txn, wallet, spend)?;
@@ -117,7 +122,7 @@ pub fn charge(
             txn,
             wallet,
             spend.spender.filter(|_| is_counted),
-            total(&grants) + overage,
+            total(&grants) + overflow + overage,
             txn.now(),
         )?;
     }
@@ -132,6 +137,17 @@ pub fn charge(
         grants,
         cause,
     );
+    if overflow.is_positive() {
+        parts.push(charge_shared(
+            txn,
+            wallet,
+            Spend {
+                amount: overflow,
+                ..spend
+            },
+            cause,
+        )?);
+    }
     if overage.is_positive() {
         let terms = overage::terms(txn.terms, wallet)?;
         parts.extend(overage::incur(
@@ -145,6 +161,55 @@ pub fn charge(
     }
     parts.extend(use_unlimited(&mut txn.journal, wallet, unlimited, cause)?);
     Ok(parts)
+}
+
+fn charge_shared(txn: &mut Txn<'_>, own: &Wallet, spend: Spend<'_>, cause: &Cause) -> Step<Part> {
+    let (mut shared, spender) = (
+        lookup::wallet(txn, &overflow::shared_key(own))?,
+        own.key.seat.clone(),
+    );
+    let mut debit = Debit::new(txn.journal.next_debit(), shared.key.clone());
+    let spend = Spend {
+        grants_only: true,
+        spender: spender.as_ref(),
+        ..spend
+    };
+    debit.parts = charge(
+        txn,
+        &mut shared,
+        spend,
+        &Cause {
+            spender: spender.clone(),
+            ..cause.clone()
+        },
+    )?;
+    let counted = if shared.is_unlimited() {
+        Amount::ZERO
+    } else {
+        spend.amount
+    };
+    debit.counted = Counted::at(txn.now(), spender, counted);
+    txn.put(shared);
+    Ok(Part::Overflow(Box::new(debit)))
+}
+
+/// The debit of parts that were just charged. Only one with overflow needs a record: of any other, the
+/// entries tell a refund the same.
+pub fn of_now(
+    txn: &Txn<'_>,
+    wallet: &Wallet,
+    id: DebitId,
+    spender: Option<&SeatId>,
+    parts: Vec<Part>,
+) -> Debit {
+    let mut debit = Debit {
+        parts,
+        ..Debit::new(id, wallet.key.clone())
+    };
+    if debit.has_overflow() {
+        debit.counted = Counted::at(txn.now(), spender.cloned(), debit.refundable());
+    }
+    debit
 }
 
 pub fn use_unlimited(

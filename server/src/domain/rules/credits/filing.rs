@@ -1,6 +1,11 @@
 //! Which grants stay in their wallet, and which get a record of their own.
 
-use crate::domain::state::{grant::Grant, txn::Txn, wallet::Wallet};
+use crate::domain::state::{
+    grant::{Grant, Phase},
+    source::Source,
+    txn::Txn,
+    wallet::Wallet,
+};
 
 /// Writes a grant's own record when its state changes, and moves ended grants out of the wallet.
 pub fn file_grants(txn: &mut Txn<'_>, wallet: &mut Wallet, before: Option<&Wallet>) {
@@ -19,7 +24,14 @@ pub fn file_grants(txn: &mut Txn<'_>, wallet: &mut Wallet, before: Option<&Walle
                 .is_some_and(|repaid| !repaid.is_empty())
     };
     wallet.grants.retain(|grant| {
-        let live = grant.is_live(now, has_holds);
+        // A vacant slot files nothing, so it keeps a top-up that may yet bring overage back.
+        let has_repaid = grant.source == Source::AutoTopUp
+            && grant.phase == Phase::Live
+            && grant
+                .repaid
+                .as_ref()
+                .is_some_and(|repaid| !repaid.is_empty());
+        let live = grant.is_live(now, has_holds) || !on_ledger && has_repaid;
         let filed = before
             .and_then(|before| before.grants.get(before.index_of(grant.id).ok()?))
             .filter(is_shown)

@@ -6,27 +6,29 @@ use chrono::TimeDelta;
 use minicbor::{Decode, Encode};
 
 use super::{
-    capture,
+    capture::Capture,
     cover::{self, Cover, Spend},
-    invoice, lookup, overage, release, spending, transfer,
+    invoice, lookup, overage, overflow, release, slot, spending, transfer,
 };
 use crate::domain::{
     catalog::versions::Catalog,
     rules::command::Command,
     state::{
+        debit::Debit,
         hold::{Hold, HoldState, Made},
         ledger::{Account, Allocation, Cause, EntryType},
         receipt::Kind,
         record::Key,
         stop::Step,
-        txn::Txn,
+        txn::{Members, Txn},
         wallet::Wallet,
     },
     values::{
         amount::Amount,
-        ids::{HoldId, InvoiceId, WalletKey},
+        ids::{DebitId, HoldId, InvoiceId, WalletKey},
         note::Note,
-        refusal::{Reason, Refusal},
+        omitted,
+        refusal::{Reason, Refusal, ensure},
     },
 };
 
@@ -77,6 +79,9 @@ pub struct CaptureHold {
     pub amount: Option<Amount>,
     #[n(2)]
     pub note: Note,
+    /// What is beyond the hold is taken as far as it can be.
+    #[cbor(n(3), with = "omitted", has_nil)]
+    pub allow_partial: bool,
 }
 
 impl Command for CaptureHold {
@@ -88,7 +93,8 @@ impl Command for CaptureHold {
     }
 
     fn decide(&self, txn: &mut Txn<'_>) -> Step<Hold> {
-        capture_hold(txn, self.id, self.amount, &self.note)
+        check_callers(&known(txn, self.id)?)?;
+        capture_hold(txn, self)
     }
 }
 
@@ -107,6 +113,7 @@ impl Command for ReleaseHold {
     }
 
     fn decide(&self, txn: &mut Txn<'_>) -> Step<Hold> {
+        check_callers(&known(txn, self.id)?)?;
         release_hold(txn, self.id)
     }
 }
@@ -126,7 +133,7 @@ impl Command for GetHold {
     }
 
     fn decide(&self, txn: &mut Txn<'_>) -> Step<Hold> {
-        find(txn, self.id)
+        known(txn, self.id)
     }
 }
 
@@ -144,10 +151,49 @@ pub fn find(txn: &Txn<'_>, id: HoldId) -> Step<Hold> {
     txn.find(id, Reason::HoldNotFound, "hold")
 }
 
+/// A hold that a caller names.
+fn known(txn: &mut Txn<'_>, id: HoldId) -> Step<Hold> {
+    let hold = Some(find(txn, id)?).filter(|hold| hold.part_of.is_none());
+    let hold =
+        hold.ok_or_else(|| Refusal::not_found(Reason::HoldNotFound, "hold", txn.print(id)))?;
+    txn.members = hold.spender.clone().map_or(Members::None, Members::One);
+    Ok(hold)
+}
+
+/// Were the money let go, confirming the invoice would count it as received all the same.
+fn check_callers(hold: &Hold) -> Result<(), Refusal> {
+    ensure(
+        !hold.pays_bill || hold.state != HoldState::Open,
+        "hold_id",
+        "is money toward a bill: confirm or cancel the payment of its invoice",
+    )
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Own,
+    /// The part of a seat's hold that the shared wallet covers.
+    PartOf(HoldId),
+    /// Money toward a bill, from grants alone and outside the limits.
+    Bill,
+}
+
 fn create_hold(txn: &mut Txn<'_>, new: &NewHold) -> Step<Option<Hold>> {
     let Some(mut wallet) = cover::wallet_to_spend(txn, &new.wallet, new.amount, new.allow_partial)?
     else {
         return Ok(None);
+    };
+    let hold = open(txn, &mut wallet, new, Purpose::Own)?;
+    txn.members = new.wallet.seat.clone().map_or(Members::None, Members::One);
+    txn.put(wallet);
+    Ok(Some(hold))
+}
+
+pub fn open(txn: &mut Txn<'_>, wallet: &mut Wallet, new: &NewHold, purpose: Purpose) -> Step<Hold> {
+    let part_of = if let Purpose::PartOf(id) = purpose {
+        Some(id)
+    } else {
+        None
     };
     if wallet.holds.len() >= MAX_OPEN_HOLDS {
         return Err(Refusal::new(
@@ -162,20 +208,25 @@ fn create_hold(txn: &mut Txn<'_>, new: &NewHold) -> Step<Option<Hold>> {
     let spender = wallet.spender(new.wallet.seat.as_ref());
     let cover = cover::cover(
         txn,
-        &mut wallet,
+        wallet,
         Spend {
             amount: new.amount,
             partial: new.allow_partial,
+            grants_only: part_of.is_some(),
+            manual: purpose == Purpose::Bill,
             spender,
             ..Spend::default()
         },
     )?;
     let amount = cover.amount();
     let Cover {
-        grants, overage, ..
+        grants,
+        overflow,
+        overage,
+        ..
     } = cover;
-    let made = made(txn, &wallet, &grants, overage)?;
-    let hold = Hold {
+    let made = made(txn, wallet, &grants, overage)?;
+    let mut hold = Hold {
         made: Some(Box::new(made)),
         id: txn.journal.head.next_id(),
         wallet: wallet.key.clone(),
@@ -186,36 +237,52 @@ fn create_hold(txn: &mut Txn<'_>, new: &NewHold) -> Step<Option<Hold>> {
         captured: Amount::ZERO,
         created: txn.now(),
         note: new.note.clone(),
-        seat_counted: spender.is_some() && spending::counts_seats(txn.terms, &wallet)?,
+        seat_counted: spender.is_some() && spending::counts_seats(txn.terms, wallet)?,
         expire: new
             .ttl
             .map(|ttl| txn.now().plus(TimeDelta::microseconds(ttl))),
         debit: None,
         spender: spender.cloned(),
         invoice: new.invoice.clone(),
+        overflow: None,
+        part_of,
+        pays_bill: purpose == Purpose::Bill,
     };
-    if let Some(invoice) = &hold.invoice {
+    if overflow.is_positive() {
+        let mut shared = lookup::wallet(txn, &overflow::shared_key(wallet))?;
+        let part = open(
+            txn,
+            &mut shared,
+            &NewHold {
+                amount: overflow,
+                ..new.clone()
+            },
+            Purpose::PartOf(hold.id),
+        )?;
+        hold.overflow = Some((part.id, overflow));
+        txn.put(shared);
+    }
+    if let Some(invoice) = hold.invoice.as_ref().filter(|_| part_of.is_none()) {
         invoice::link_hold(txn, invoice, &hold)?;
     }
-    count_hold(txn, &mut wallet, &hold, true)?;
+    count_hold(txn, wallet, &hold, true)?;
     wallet.holds.push((hold.id, hold.expire));
     let cause = hold.cause();
     txn.journal.post_grants(
-        &mut wallet,
+        wallet,
         (EntryType::Hold, Account::Available, Account::Reserved),
         hold.grants.clone(),
         &cause,
     );
     txn.journal.post(
-        &mut wallet,
+        wallet,
         (EntryType::Hold, Account::Outside, Account::OverageReserved),
         overage,
         Vec::new(),
         &cause,
     );
-    txn.put(wallet);
     txn.put(hold.clone());
-    Ok(Some(hold))
+    Ok(hold)
 }
 
 fn made(txn: &Txn<'_>, wallet: &Wallet, grants: &[Allocation], overage: Amount) -> Step<Made> {
@@ -240,28 +307,30 @@ fn count_hold(txn: &mut Txn<'_>, wallet: &mut Wallet, hold: &Hold, opening: bool
         let index = lookup::recall(txn, wallet, part.grant)?;
         wallet.grants[index].held += signed(part.amount);
     }
+    wallet.overflow_reserved += signed(hold.overflowed());
     match &hold.spender {
-        Some(spender) if hold.seat_counted => {
-            spending::count_seat_hold(txn, wallet, spender, signed(hold.reserved()))
-        }
+        Some(spender) if hold.seat_counted => spending::edit_seat(txn, wallet, spender, |seat| {
+            seat.held += signed(hold.reserved())
+        }),
         _ => Ok(()),
     }
 }
 
-pub fn capture_hold(
-    txn: &mut Txn<'_>,
-    id: HoldId,
-    amount: Option<Amount>,
-    note: &Note,
-) -> Step<Hold> {
-    let hold = find(txn, id)?;
-    let amount = amount.unwrap_or(hold.amount);
+pub fn capture_hold(txn: &mut Txn<'_>, capture: &CaptureHold) -> Step<Hold> {
+    let hold = find(txn, capture.id)?;
+    let amount = capture.amount.unwrap_or(hold.amount);
     txn.terms
         .currency(&hold.wallet.currency)?
         .check("amount", amount)?;
     check_open(txn, &hold)?;
     let mut wallet = lookup::wallet(txn, &hold.wallet)?;
-    let hold = end_hold(txn, &mut wallet, hold, HoldState::Captured, amount, note)?;
+    let end = End {
+        state: HoldState::Captured,
+        amount,
+        partial: capture.allow_partial,
+        note: &capture.note,
+    };
+    let hold = end_hold(txn, &mut wallet, hold, end)?;
     txn.put(wallet);
     Ok(hold)
 }
@@ -278,9 +347,7 @@ pub fn release_hold(txn: &mut Txn<'_>, id: HoldId) -> Step<Hold> {
         txn,
         &mut wallet,
         hold,
-        HoldState::Released,
-        Amount::ZERO,
-        &Note::default(),
+        End::free(HoldState::Released, &Note::default()),
     )?;
     txn.put(wallet);
     Ok(hold)
@@ -290,14 +357,16 @@ pub fn time_out_holds(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
     let due: Vec<_> = wallet.holds_due(txn.now()).collect();
     require_holds(txn, &due)?;
     for id in due {
-        end_hold(
-            txn,
-            wallet,
-            find(txn, id)?,
-            HoldState::TimedOut,
-            Amount::ZERO,
-            &Note::default(),
-        )?;
+        // The shared wallet's part of a hold ends with the rest.
+        let hold = find(txn, id)?;
+        if hold.part_of.is_none() {
+            end_hold(
+                txn,
+                wallet,
+                hold,
+                End::free(HoldState::TimedOut, &Note::default()),
+            )?;
+        }
     }
     Ok(())
 }
@@ -315,19 +384,52 @@ fn check_open(txn: &Txn<'_>, hold: &Hold) -> Result<(), Refusal> {
     ))
 }
 
-/// Charges `captured` credits and returns the rest.
-fn end_hold(
+/// How a hold ends.
+#[derive(Clone, Copy)]
+struct End<'a> {
+    state: HoldState,
+    /// To charge.
+    amount: Amount,
+    partial: bool,
+    note: &'a Note,
+}
+
+impl<'a> End<'a> {
+    fn free(state: HoldState, note: &'a Note) -> Self {
+        Self {
+            state,
+            amount: Amount::ZERO,
+            partial: false,
+            note,
+        }
+    }
+}
+
+fn end_hold(txn: &mut Txn<'_>, wallet: &mut Wallet, hold: Hold, end: End<'_>) -> Step<Hold> {
+    let (id, created) = (hold.id, hold.created);
+    let debit = close(txn, wallet, hold, end, txn.journal.next_debit())?;
+    // Otherwise the entries tell a refund the same.
+    let is_plain = debit.early.is_zero()
+        && !debit.has_overflow()
+        && spending::counts_as_now(txn.terms, wallet, created)?;
+    if debit.refundable().is_positive() && !is_plain {
+        txn.put(debit);
+    }
+    find(txn, id)
+}
+
+/// Charges what `end` says as the debit `id`, and returns the rest.
+fn close(
     txn: &mut Txn<'_>,
     wallet: &mut Wallet,
     mut hold: Hold,
-    state: HoldState,
-    captured: Amount,
-    note: &Note,
-) -> Step<Hold> {
+    end: End<'_>,
+    id: DebitId,
+) -> Step<Debit> {
     wallet.holds.retain(|&(id, _)| id != hold.id);
     wallet.left_holds.retain(|left| left.id != hold.id);
     count_hold(txn, wallet, &hold, false)?;
-    let (mut left, mut returned) = (captured, hold.grants.clone());
+    let (mut left, mut returned) = (end.amount, hold.grants.clone());
     let mut spent = Vec::new();
     for part in &mut returned {
         spent.push(part.split_off(left));
@@ -336,16 +438,27 @@ fn end_hold(
     spent.retain(|part| part.amount.is_positive());
     returned.retain(|part| part.amount.is_positive());
     returned.reverse();
-
-    hold.debit = captured.is_positive().then(|| txn.journal.next_debit());
     let mut cause = Cause {
-        note: note.or(&hold.note),
-        debit: hold.debit,
+        note: end.note.or(&hold.note),
+        debit: Some(id),
         ..hold.cause()
     };
-    if captured.is_positive() {
-        capture::capture(txn, wallet, &hold, (captured, spent), &cause)?;
+    let mut capture = Capture::start(txn, wallet, &hold, spent, &cause);
+    if let Some((part, amount)) = hold.overflow {
+        let (part, end) = (
+            find(txn, part)?,
+            End {
+                amount: amount.min(left),
+                ..end
+            },
+        );
+        left -= end.amount;
+        let key = part.wallet.clone();
+        capture.add_overflow(slot::visit(txn, wallet, &key, |txn, shared| {
+            close(txn, shared, part, end, id)
+        })?);
     }
+    let debit = capture.finish(txn, wallet, left, end.partial)?;
     cause.debit = None;
     let route = (
         EntryType::Release,
@@ -366,7 +479,8 @@ fn end_hold(
             release::undergo(txn, wallet, index, part, &hold)
         })?;
     }
-    (hold.state, hold.captured) = (state, captured);
-    txn.put(hold.clone());
-    Ok(hold)
+    (hold.state, hold.captured) = (end.state, debit.refundable());
+    hold.debit = hold.captured.is_positive().then_some(id);
+    txn.put(hold);
+    Ok(debit)
 }

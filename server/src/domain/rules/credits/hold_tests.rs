@@ -82,3 +82,13 @@ fn released_credits_roll_over_within_what_is_left_of_the_cap() {
          clock 06-01    | available 150, expired 150",
     );
 }
+
+#[test]
+fn entries_name_the_hold_or_the_grant_behind_them() {
+    scenario(
+        "grant 10 source=purchase invoice=a
+         entry 0                  | source purchase, invoice a, held false
+         hold 5 @ann invoice=b
+         entry 0                  | source none, invoice b, held true, spender ann",
+    );
+}

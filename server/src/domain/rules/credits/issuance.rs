@@ -26,6 +26,7 @@ use crate::domain::{
         ids::{GrantId, InvoiceId, MeterKey, WalletKey},
         money::Money,
         note::Note,
+        omitted,
         refusal::{Reason, Refusal, ensure},
         time::Time,
     },
@@ -57,6 +58,9 @@ pub struct NewGrant {
     pub meters: Vec<MeterKey>,
     #[n(11)]
     pub note: Note,
+    /// It is entered as a manual adjustment.
+    #[cbor(n(12), with = "omitted", has_nil)]
+    pub manual: bool,
 }
 
 impl NewGrant {
@@ -74,6 +78,7 @@ impl NewGrant {
             record_payment: false,
             meters: Vec::new(),
             note: Note::default(),
+            manual: false,
         }
     }
 }
@@ -115,6 +120,7 @@ pub fn blank(wallet: &Wallet, source: Source, now: Time) -> Grant {
         allowance: None,
         tie: None,
         arrival: None,
+        withheld: None,
         repaid: (source == Source::AutoTopUp).then(Vec::new),
     }
 }
@@ -138,25 +144,27 @@ pub fn policy_expiry(terms: Terms<'_>, wallet: &Wallet) -> Step<Option<Expiry>> 
     )
 }
 
-/// Puts a drafted grant in the wallet and the ledger, and returns its index.
+/// Puts a drafted grant in the wallet and the ledger, and returns its index. Its entry is a grant,
+/// pending or not, unless it is `entered_as` another type.
 pub fn issue(
     txn: &mut Txn<'_>,
     wallet: &mut Wallet,
     mut grant: Grant,
-    is_top_up: bool,
+    entered_as: Option<EntryType>,
 ) -> Step<usize> {
     wallet.check_capacity(grant.amount)?;
     invoice::link_grant(txn, &grant, grant.awaits_payment)?;
-    if !grant.awaits_payment {
+    let is_free = !grant.awaits_payment && !grant.is_paused();
+    if is_free && grant.lifetime.is_some() {
         grant.start_clock(txn.now());
     }
-    let waits = grant.awaits_payment || grant.start > txn.now();
+    let waits = !is_free || grant.start > txn.now();
     grant.phase = if waits { Phase::Pending } else { Phase::Live };
-    let kind = match (is_top_up, waits) {
-        (true, _) => EntryType::AutoTopUp,
-        (false, true) => EntryType::PendingGrant,
-        (false, false) => EntryType::Grant,
-    };
+    let kind = entered_as.unwrap_or(if waits {
+        EntryType::PendingGrant
+    } else {
+        EntryType::Grant
+    });
     txn.journal.post_grants(
         wallet,
         (kind, Account::Outside, grant.account()),
@@ -166,7 +174,7 @@ pub fn issue(
     if let Some(invoice) = grant
         .invoice
         .clone()
-        .filter(|_| grant.awaits_payment || is_top_up)
+        .filter(|_| grant.awaits_payment || kind == EntryType::AutoTopUp)
     {
         txn.journal.alert(
             wallet,
@@ -188,9 +196,7 @@ pub fn issue(
 
 /// Starts the pending grants that no longer wait for anything.
 pub fn activate_ready(journal: &mut Journal, wallet: &mut Wallet) {
-    for index in wallet.grants_where(|grant| {
-        grant.phase == Phase::Pending && !grant.awaits_payment && grant.start <= journal.now()
-    }) {
+    for index in wallet.grants_where(|grant| grant.is_ready() && grant.start <= journal.now()) {
         let grant = &mut wallet.grants[index];
         grant.phase = Phase::Live;
         let (credits, cause) = (grant.rest(), grant.cause());
@@ -256,7 +262,12 @@ pub fn grant_into(txn: &mut Txn<'_>, wallet: &mut Wallet, new: &NewGrant) -> Ste
         )?;
         grant.set_cost(Some(cost));
     }
-    let index = issue(txn, wallet, grant, false)?;
+    let index = issue(
+        txn,
+        wallet,
+        grant,
+        new.manual.then_some(EntryType::ManualAdjustment),
+    )?;
     repayment::repay_from_arrivals(txn, wallet)?;
     Ok(wallet.grants[index].clone())
 }

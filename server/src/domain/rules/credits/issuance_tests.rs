@@ -39,3 +39,23 @@ fn expiry_comes_from_the_grant_then_the_wallet_then_the_currency() {
          clock 2040-01-01          | available 8, expired 7",
     );
 }
+
+#[test]
+fn a_manual_grant_is_entered_as_an_adjustment() {
+    scenario("grant 10 manual  | available 10; wrote ManualAdjustment 10");
+}
+
+#[test]
+fn an_entry_names_the_subscription_whose_credits_it_moves() {
+    scenario(
+        "plan pro 10 overage
+         subscribe pro
+         grant 5
+         debit 5
+         entry 0  | subscribed false
+         debit 10
+         entry 0  | subscribed true
+         debit 1
+         entry 0  | subscribed true",
+    );
+}

@@ -16,7 +16,7 @@ use crate::domain::{
     values::{
         amount::{Amount, Precision},
         ids::GrantId,
-        time::Time,
+        time::{Span, Time},
     },
 };
 
@@ -38,6 +38,8 @@ struct Replay {
     precision: Precision,
     /// From then on nothing rolls over.
     subscription_end: Option<Time>,
+    pauses: Vec<Span>,
+    paused: Option<Time>,
 }
 
 impl Replay {
@@ -69,24 +71,15 @@ impl Replay {
             .filter(|extra| extra.terms.rolled > 0 && extra.start < time);
         boundary.pool = (boundary.pool + pooled.map(|extra| extra.amount).sum()).max(Amount::ZERO);
 
-        let mut order = Vec::from_iter(0..boundary.rolls.len());
-        order.sort_by_key(|&place| {
-            let from = &boundary.rolls[place].from;
-            (from.rolled, from.is_added)
-        });
-        let (mut here, mut more) = (boundary.unlisted, Amount::ZERO);
-        for place in order {
-            let roll = &mut boundary.rolls[place];
-            let rolled = rollover::share(
-                &roll.from,
-                roll.unused,
-                (boundary.pool, here),
-                self.precision,
-            );
-            let amount = rolled - std::mem::replace(&mut roll.rolled, rolled);
-            (here, more) = (here + rolled, more + amount);
+        let mut more = Amount::ZERO;
+        for (place, amount) in redo(boundary, self.precision) {
+            let roll = &boundary.rolls[place];
+            more += amount;
             if !amount.is_zero() {
-                let terms = roll.from.rolled_at(time);
+                let mut terms = roll.from.rolled_at(time);
+                terms.pauses = self.pauses.partition_point(|pause| pause.start < time) as u32;
+                terms.paused = self.paused;
+                terms.pass(&self.pauses);
                 self.extras.push(Extra {
                     amount,
                     start: time,
@@ -98,6 +91,22 @@ impl Replay {
         }
         more
     }
+}
+
+/// Works a boundary's rolls out again. Returns each one's place, and how many more credits it rolls.
+pub fn redo(boundary: &mut Boundary, precision: Precision) -> Vec<(usize, Amount)> {
+    let mut order = Vec::from_iter(0..boundary.rolls.len());
+    order.sort_by_key(|&place| {
+        let from = &boundary.rolls[place].from;
+        (from.rolled, from.is_added)
+    });
+    let mut here = boundary.unlisted;
+    Vec::from_iter(order.into_iter().map(|place| {
+        let roll = &mut boundary.rolls[place];
+        let rolled = rollover::share(&roll.from, roll.unused, (boundary.pool, here), precision);
+        here += rolled;
+        (place, rolled - std::mem::replace(&mut roll.rolled, rolled))
+    }))
 }
 
 /// Takes `amount` credits that were held `since` and are back in the grant at `index`. Returns how
@@ -114,6 +123,7 @@ pub fn replay(
         .now()
         .plus(TimeDelta::microseconds(-i64::from(txn.terms.is_due_work())));
     let grant = &mut wallet.grants[index];
+    let last = grant.clock(last);
     if amount.is_positive() && grant.expire.is_some_and(|end| end <= last) {
         grant.phase = Phase::Expired;
     }
@@ -144,6 +154,8 @@ pub fn replay(
         short: Amount::ZERO,
         precision: txn.terms.currency(&wallet.key.currency)?.precision,
         subscription_end: subscription.end_time.filter(|_| !subscription.is_live()),
+        paused: subscription.paused_since(),
+        pauses: subscription.pauses,
     };
     let (mut after, mut rolled) = (since, Amount::ZERO);
     while !replay.extras.is_empty() {

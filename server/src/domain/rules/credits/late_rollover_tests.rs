@@ -42,3 +42,15 @@ fn released_rolled_credits_take_their_place_in_the_pool() {
          clock 08-01    | available 250",
     );
 }
+
+#[test]
+fn credits_that_roll_over_late_make_a_grant_as_of_the_boundary() {
+    scenario(
+        "plan pro 100 rollover
+         subscribe pro
+         hold 100 keep
+         clock 05-10
+         release
+         nth 0          | amount 100, rolled 1, start 05-01, end 06-01",
+    );
+}

@@ -3,6 +3,7 @@
 use super::{legacy, period};
 use crate::domain::{
     state::{
+        grant::Grant,
         record::Key,
         roster::Roster,
         stop::Step,
@@ -35,9 +36,11 @@ pub fn require_wallets<'k>(
 pub fn find_wallet(txn: &Txn<'_>, key: &WalletKey) -> Step<Option<Wallet>> {
     let mut found = txn.get::<Wallet>(key.clone())?;
     if let Some(wallet) = &mut found {
+        let currency = txn.terms.currency(&key.currency)?;
         if !wallet.is_upgraded {
-            legacy::upgrade(wallet, txn.terms.currency(&key.currency)?);
+            legacy::upgrade(wallet, currency);
         }
+        wallet.keeps_past = wallet.reach(currency, txn.now()).is_some();
         if wallet.is_stale(txn.now()) {
             period::follow_feeds(wallet, txn.now(), txn.journal.head.sequence);
         }
@@ -83,34 +86,46 @@ pub fn spending_keys(currency: &CurrencyKey, seat: Option<&SeatId>, keys: &mut V
 
 /// The wallet that a seat spends from: its own if it has one in use, else the shared one.
 pub fn spending_wallet(
-    txn: &Txn<'_>,
+    find: impl Fn(&WalletKey) -> Step<Option<Wallet>>,
     currency: &CurrencyKey,
     seat: Option<&SeatId>,
 ) -> Step<Option<Wallet>> {
     if seat.is_some()
-        && let Some(own) = find_wallet(
-            txn,
-            &WalletKey {
-                currency: currency.clone(),
-                seat: seat.cloned(),
-            },
-        )?
+        && let Some(own) = find(&WalletKey {
+            currency: currency.clone(),
+            seat: seat.cloned(),
+        })?
         && !own.is_abandoned()
     {
         return Ok(Some(own));
     }
-    find_wallet(txn, &WalletKey::shared(currency.clone()))
+    find(&WalletKey::shared(currency.clone()))
 }
 
 pub fn no_wallet(key: &WalletKey) -> Refusal {
     Refusal::new(Reason::WalletNotFound, format!("the customer has no {key}"))
 }
 
+/// A grant's own record, with the dates that pauses have given it since it was written.
+pub fn filed_grant(txn: &Txn<'_>, id: GrantId) -> Step<Grant> {
+    let mut grant = txn.find(id, Reason::GrantNotFound, "grant")?;
+    follow_pauses(txn, &mut grant)?;
+    Ok(grant)
+}
+
+pub fn follow_pauses(txn: &Txn<'_>, grant: &mut Grant) -> Step<()> {
+    if let Some(id) = grant.subscription().filter(|_| txn.journal.head.had_pause) {
+        let subscription = subscription(txn, id)?;
+        grant.follow(&subscription.pauses, subscription.paused_since());
+    }
+    Ok(())
+}
+
 /// Brings a grant back into its wallet if it has left, and returns its index.
 pub fn recall(txn: &Txn<'_>, wallet: &mut Wallet, id: GrantId) -> Step<usize> {
     Ok(match wallet.index_of(id) {
         Ok(index) => index,
-        Err(_) => wallet.add(txn.find(id, Reason::GrantNotFound, "grant")?),
+        Err(_) => wallet.add(filed_grant(txn, id)?),
     })
 }
 

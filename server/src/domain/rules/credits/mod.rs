@@ -18,6 +18,9 @@ mod crowding_tests;
 pub mod debit;
 #[cfg(test)]
 mod debit_tests;
+pub mod extension;
+#[cfg(test)]
+mod extension_tests;
 pub mod filing;
 #[cfg(test)]
 mod filing_tests;
@@ -34,12 +37,18 @@ pub mod late_rollover;
 #[cfg(test)]
 mod late_rollover_tests;
 pub mod legacy;
+pub mod limit;
+#[cfg(test)]
+mod limit_tests;
 pub mod lookup;
 #[cfg(test)]
 mod lookup_tests;
 pub mod overage;
 #[cfg(test)]
 mod overage_tests;
+pub mod overflow;
+#[cfg(test)]
+mod overflow_tests;
 pub mod payment;
 #[cfg(test)]
 mod payment_tests;
@@ -79,3 +88,4 @@ mod view_tests;
 pub mod wallet;
 #[cfg(test)]
 mod wallet_tests;
+pub mod withholding;

@@ -4,7 +4,9 @@ use super::slot;
 use crate::domain::{
     catalog::{policy::OverageLimit, versions::Terms},
     state::{
+        alert::Alert,
         debit::Part,
+        journal::Journal,
         ledger::{Account, Cause, EntryType},
         lot::{Fate, Fates, Lot, LotPosition, OpenLot, OverageTerms, total_of},
         record::Key,
@@ -20,23 +22,40 @@ use crate::domain::{
     },
 };
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct OverageRoom {
     /// How much more overage the wallet can take.
     pub amount: Amount,
     pub limit: Option<Amount>,
 }
 
-pub fn room(txn: &Txn<'_>, wallet: &Wallet) -> Step<OverageRoom> {
-    let currency = txn.terms.currency(&wallet.key.currency)?;
+impl OverageRoom {
+    /// Says so if `overage` takes all that the limit leaves.
+    pub fn announce(self, journal: &mut Journal, wallet: &Wallet, overage: Amount) {
+        if let Some(limit) = self
+            .limit
+            .filter(|_| overage.is_positive() && self.amount == overage)
+        {
+            journal.alert(
+                wallet,
+                Alert::LimitReached {
+                    limit,
+                    window: None,
+                    count: None,
+                    spender: None,
+                },
+            );
+        }
+    }
+}
+
+pub fn room(txn: &Txn<'_>, terms: Terms<'_>, wallet: &Wallet) -> Step<OverageRoom> {
+    let currency = terms.currency(&wallet.key.currency)?;
     let Some(policy) = wallet
         .overage_policy(currency)
         .filter(|policy| policy.enabled)
     else {
-        return Ok(OverageRoom {
-            amount: Amount::ZERO,
-            limit: None,
-        });
+        return Ok(OverageRoom::default());
     };
     let limit = policy.limit.map(|limit| match limit {
         OverageLimit::Amount(amount) => amount,
@@ -63,11 +82,14 @@ pub fn ceiling(price: Option<Money>, precision: Precision) -> Amount {
 /// The terms of overage that is used or held now.
 pub fn terms(terms: Terms<'_>, wallet: &Wallet) -> Step<OverageTerms> {
     let policy = wallet.overage_policy(terms.currency(&wallet.key.currency)?);
-    Ok(OverageTerms::under(
-        policy,
-        wallet.period.subscription_end(),
-        wallet.leading_slot(),
-    ))
+    Ok(OverageTerms {
+        is_paused: wallet.period.is_paused,
+        ..OverageTerms::under(
+            policy,
+            wallet.period.subscription_end(),
+            wallet.leading_slot(),
+        )
+    })
 }
 
 pub fn incur(
@@ -104,6 +126,7 @@ pub fn incur(
         Vec::new(),
         &Cause {
             lot: Some(position),
+            subscription: terms.subscription,
             ..cause.clone()
         },
     );

@@ -2,11 +2,12 @@
 
 use minicbor::Encode;
 
-use super::{adjustment, hold, invoice, issuance, lookup, slot};
+use super::{adjustment, hold, hold::CaptureHold, invoice, issuance, lookup, slot};
 use crate::domain::{
     catalog::versions::Catalog,
     rules::command::Command,
     state::{
+        bill::Bill,
         grant::{Grant, Phase},
         hold::HoldState,
         invoice::Invoice,
@@ -65,9 +66,15 @@ pub fn resolve_payment(txn: &mut Txn<'_>, id: &InvoiceId, outcome: Payment) -> S
     // Holds come first: one released from a seat that has changed hands can add to the wallets.
     for &hold in &invoice.holds {
         match (hold::find(txn, hold)?.state, outcome) {
-            (HoldState::Open, Payment::Confirmed) => {
-                drop(hold::capture_hold(txn, hold, None, &Note::default())?)
-            }
+            (HoldState::Open, Payment::Confirmed) => drop(hold::capture_hold(
+                txn,
+                &CaptureHold {
+                    id: hold,
+                    amount: None,
+                    note: Note::default(),
+                    allow_partial: false,
+                },
+            )?),
             (HoldState::Open, _) => drop(hold::release_hold(txn, hold)?),
             _ => {}
         }
@@ -78,6 +85,15 @@ pub fn resolve_payment(txn: &mut Txn<'_>, id: &InvoiceId, outcome: Payment) -> S
         invoice.account_id().cloned(),
     );
     (invoice.payment, invoice.resolved) = (outcome, Some(txn.now()));
+    txn.require(invoice.bills.iter().copied().map(Key::Bill))?;
+    for id in std::mem::take(&mut invoice.bills) {
+        if let Some(bill) = txn.get(id)? {
+            txn.put(Bill {
+                payment: outcome,
+                ..bill
+            });
+        }
+    }
     txn.put(invoice.clone());
     if outcome == Payment::Confirmed {
         shelved
@@ -101,18 +117,24 @@ pub fn resolve_payment(txn: &mut Txn<'_>, id: &InvoiceId, outcome: Payment) -> S
         invoice::edit_account(txn, account, |account| {
             if account.invoice == *id {
                 account.resolve(outcome);
+            } else if outcome == Payment::Cancelled {
+                account.bounce(invoice.trusted);
             }
         })
     })
 }
 
 fn give_shelved(txn: &mut Txn<'_>, mut grant: Grant) -> Step<()> {
+    lookup::follow_pauses(txn, &mut grant)?;
     let slot = grant.slot();
     let key = slot::holder(txn, &lookup::wallet(txn, &grant.wallet)?, slot)?;
     let mut wallet = lookup::planned_wallet(txn, &key)?;
     (grant.id, grant.wallet, grant.awaits_payment) = (txn.journal.head.next_id(), key, false);
     grant.tie_to(slot);
-    issuance::issue(txn, &mut wallet, grant, false)?;
+    if !grant.is_paused() {
+        grant.start_clock(txn.now());
+    }
+    issuance::issue(txn, &mut wallet, grant, None)?;
     txn.put(wallet);
     Ok(())
 }
@@ -146,7 +168,9 @@ fn confirm_grants(journal: &mut Journal, wallet: &mut Wallet, invoice: &InvoiceI
         .filter(|grant| grant.awaits_payment && grant.invoice.as_ref() == Some(invoice))
     {
         grant.awaits_payment = false;
-        grant.start_clock(journal.now());
+        if !grant.is_paused() {
+            grant.start_clock(journal.now());
+        }
     }
     issuance::activate_ready(journal, wallet);
 }

@@ -12,12 +12,13 @@ use crate::domain::{
 /// Makes the period that of the oldest live subscription, or else the UTC month.
 pub fn follow_feeds(wallet: &mut Wallet, now: Time, since: Sequence) {
     let old = wallet.period;
-    let has_ended = old.span.end <= now;
+    let has_ended = old.has_ended(now);
     let feeds = wallet
         .feeds
         .iter()
         .filter(|feed| Some(feed.stream.subscription) == old.subscription);
-    let is_cut_short = !has_ended
+    let is_cut_short = std::mem::take(&mut wallet.ends_early)
+        || !has_ended
         || feeds
             .min_by_key(|feed| rank(feed))
             .is_some_and(|feed| feed.span.end == old.span.end && feed.span.end < feed.full.end);
@@ -25,14 +26,16 @@ pub fn follow_feeds(wallet: &mut Wallet, now: Time, since: Sequence) {
     let leader = wallet
         .feeds
         .iter()
-        .filter(|feed| feed.span.end > now)
-        .min_by_key(|feed| rank(feed))
-        .map(|feed| (feed.stream.subscription, feed.span));
+        .filter(|feed| feed.covers(now))
+        .min_by_key(|feed| rank(feed));
+    let is_paused = leader.is_some_and(|feed| feed.is_paused);
+    let leader = leader.map(|feed| (feed.stream.subscription, feed.span));
     let subscription = leader.map(|(id, _)| id);
     let has_restarted = leader.is_some_and(|(_, span)| span.start == now && old.span.start < now);
     if subscription == old.subscription && !has_ended && !has_restarted {
         // A change of plan can move the period's bounds.
         wallet.period.span = leader.map_or(old.span, |(_, span)| span);
+        wallet.period.is_paused = is_paused;
         return;
     }
     let month = Period::month(now, since);
@@ -44,6 +47,7 @@ pub fn follow_feeds(wallet: &mut Wallet, now: Time, since: Sequence) {
             () => month.opened,
         },
         subscription,
+        is_paused,
         ..month
     };
     if !is_cut_short {
@@ -65,8 +69,8 @@ pub fn follow_feeds(wallet: &mut Wallet, now: Time, since: Sequence) {
 }
 
 /// The lowest leads.
-fn rank(feed: &Feed) -> (bool, StreamId) {
-    (feed.state != FeedState::Live, feed.stream)
+fn rank(feed: &Feed) -> (bool, bool, StreamId) {
+    (feed.is_paused, feed.state != FeedState::Live, feed.stream)
 }
 
 /// Keeps a counter of the UTC month for when the wallet is back in that month.

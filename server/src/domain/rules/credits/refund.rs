@@ -119,6 +119,16 @@ fn refund(
         RefundTarget::Event(id) => refund_event(txn, id, reissue, &cause),
         &RefundTarget::Debit(id, amount) => {
             let debit = find_debit(txn, id)?;
+            // A history is net of refunds, so they name the event and the meter too.
+            let first = txn
+                .entries_from(Sequence(id.0), 1)?
+                .pop()
+                .map(|entry| &entry.cause);
+            let cause = Cause {
+                event: first.and_then(|first| first.event.clone()),
+                meter: first.and_then(|first| first.meter.clone()),
+                ..cause
+            };
             let currency = txn.terms.currency(&debit.wallet.currency)?;
             let left = debit.refundable();
             let amount = amount.unwrap_or(left);
@@ -182,15 +192,62 @@ fn refund_event(
     Ok(results)
 }
 
+/// Undoes the last `amount` credits of a debit.
 pub fn refund_debit(
     txn: &mut Txn<'_>,
-    debit: Debit,
+    mut debit: Debit,
     amount: Amount,
     reissue: bool,
     cause: &Cause,
 ) -> Step<Refunded> {
+    let cause = Cause {
+        debit: Some(debit.id),
+        ..cause.clone()
+    };
+    let result = undo_everywhere(txn, &mut debit, amount, reissue, &cause)?;
+    txn.put(debit);
+    Ok(result)
+}
+
+fn undo_everywhere(
+    txn: &mut Txn<'_>,
+    debit: &mut Debit,
+    amount: Amount,
+    reissue: bool,
+    cause: &Cause,
+) -> Step<Refunded> {
+    let (of_period, mut own) = (debit.refundable().less(debit.early), Vec::new());
+    let mut result = Refunded {
+        currency: debit.wallet.currency.clone(),
+        refunded: Amount::ZERO,
+        lapsed: Amount::ZERO,
+    };
+    let mut add = |more: Refunded| {
+        (result.refunded, result.lapsed) =
+            (result.refunded + more.refunded, result.lapsed + more.lapsed)
+    };
+
+    let mut left = amount;
+    for part in debit.parts.iter_mut().rev() {
+        let taken = part.amount().min(left);
+        left -= taken;
+        match part {
+            _ if taken.is_zero() => break,
+            Part::Overflow(shared) => add(undo_everywhere(txn, shared, taken, reissue, cause)?),
+            _ => own.push(part.split_off(taken)),
+        }
+    }
+    debit.parts.retain(|part| part.amount().is_positive());
+
     let mut wallet = lookup::wallet(txn, &debit.wallet)?;
-    let result = undo(txn, &mut wallet, debit, amount, reissue, cause)?;
+    add(undo(
+        txn,
+        &mut wallet,
+        debit,
+        (own, amount, of_period),
+        reissue,
+        cause,
+    )?);
     txn.put(wallet);
     Ok(result)
 }
@@ -254,13 +311,15 @@ fn take_back(
                 .is_err()
                 .then_some(Key::Grant(part.grant)),
             Part::Overage(at, _) => Some(Key::Lot(at.lot)),
-            Part::Unlimited(_) => None,
+            Part::Unlimited(_) | Part::Overflow(_) => None,
         }
     }))?;
     let (mut returns, mut overage, mut repaid) = (Returns::default(), Vec::new(), Vec::new());
     for part in parts {
         match part {
             Part::Unlimited(amount) => returns.unlimited += amount,
+            // Another wallet takes it back.
+            Part::Overflow(_) => {}
             Part::Grant(part) => returns.add_grant(txn, wallet, part, reissue, cause)?,
             Part::Overage(at, amount) => {
                 let (found, slot) = overage::cancel(txn, wallet, at, amount)?;
@@ -313,22 +372,21 @@ fn take_back(
     Ok(returns)
 }
 
-/// Undoes the last `amount` credits of a debit.
+/// Takes back the wallet's own `parts` of a refund of `amount`, of which up to `of_period` is its period's.
 fn undo(
     txn: &mut Txn<'_>,
     wallet: &mut Wallet,
-    mut debit: Debit,
-    amount: Amount,
+    debit: &mut Debit,
+    (parts, amount, of_period): (Vec<Part>, Amount, Amount),
     reissue: bool,
     cause: &Cause,
 ) -> Step<Refunded> {
     let cause = Cause {
-        debit: Some(debit.id),
         spender: debit.counted.spender.clone(),
         ..cause.clone()
     };
-    let of_period = debit.refundable().less(debit.early);
-    let back = take_back(txn, wallet, debit.pop(amount), reissue, &cause)?;
+    let own: Amount = parts.iter().map(Part::amount).sum();
+    let back = take_back(txn, wallet, parts, reissue, &cause)?;
     if debit.id.0 > wallet.period.since.0 {
         let used = total(&back.used) + back.unlimited;
         wallet.period.used = wallet.period.used.less(used.min(of_period));
@@ -378,10 +436,9 @@ fn undo(
             })?;
         }
     }
-    txn.put(debit);
     Ok(Refunded {
         currency: wallet.key.currency.clone(),
-        refunded: amount - back.forgiven,
+        refunded: own - back.forgiven,
         lapsed: total(&back.lapsing),
     })
 }

@@ -130,7 +130,7 @@ pub fn undergo(
 fn retrace(wallet: &mut Wallet, index: usize, part: Allocation, hold: &Hold) -> Course {
     let grant = &mut wallet.grants[index];
     let (mut until, mut course) = (hold.current_until(part.grant, grant), Course::default());
-    let mut key = None;
+    let (mut key, mut voided) = (None, i64::MAX);
     if let Some(allowance) = grant
         .allowance
         .as_mut()
@@ -139,7 +139,7 @@ fn retrace(wallet: &mut Wallet, index: usize, part: Allocation, hold: &Hold) -> 
         key = Some((allowance.stream, allowance.chapter));
         let owed = allowance.owed.min(part.amount);
         allowance.owed -= owed;
-        course.taken = owed;
+        (course.taken, voided) = (owed, allowance.voided.unwrap_or(voided));
         if grant.phase == Phase::Voided {
             until = until.min(allowance.until.plus(TimeDelta::microseconds(1)));
         }
@@ -158,9 +158,9 @@ fn retrace(wallet: &mut Wallet, index: usize, part: Allocation, hold: &Hold) -> 
     for (place, turn) in turns
         .filter(|(_, turn)| turn.number >= hold.id.0 && key == Some((turn.stream, turn.chapter)))
     {
-        course
-            .pieces
-            .extend(open.extract_if(.., |piece| piece.until <= turn.time));
+        course.pieces.extend(open.extract_if(.., |piece| {
+            piece.until <= turn.time || piece.terms.is_none() && voided <= turn.number
+        }));
         course
             .changes
             .extend(turn.shift.as_ref().map(|_| (place, course.pieces.len())));
@@ -258,7 +258,7 @@ fn issue_late(
         ..credits
     });
     if grant.awaits_payment {
-        return issuance::issue(txn, wallet, grant, false).map(|index| wallet.grants[index].id);
+        return issuance::issue(txn, wallet, grant, None).map(|index| wallet.grants[index].id);
     }
     let (id, route) = (
         grant.id,
@@ -321,14 +321,11 @@ fn reprice(
         let (benefit, spent) = (turn.stream.benefit(&wallet.key), std::mem::take(&mut spent));
         let Some(shift) = &turn.shift else { continue };
         invoice::edit_account(txn, &shift.account, |account| {
-            if let Some(line) = account.line_mut(shift.number, &benefit) {
-                line.spent -= spent;
-            }
-            if let Some(line) =
-                account.line_mut(shift.number, turn.heir.as_ref().unwrap_or(&benefit))
-            {
-                line.excess = line.excess.less(less);
-            }
+            account.amend(
+                shift.number,
+                (&benefit, -spent),
+                (turn.heir.as_ref().unwrap_or(&benefit), -less),
+            );
         })?;
     }
     Ok(())

@@ -47,7 +47,7 @@ pub fn repay(
 }
 
 /// Pays off lots of one wallet, and returns how much.
-fn repay_debtor(
+pub fn repay_debtor(
     txn: &mut Txn<'_>,
     wallet: &mut Wallet,
     id: GrantId,

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::issuance;
 use crate::domain::{
+    catalog::versions::Terms,
     state::{
         allowance::Allowance,
         feed::StreamId,
@@ -29,6 +30,7 @@ pub fn end_grants(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
         txn.now(),
         txn.terms.currency(&wallet.key.currency)?.precision,
     );
+    include_current(txn.terms, wallet)?;
     let end = |grant: &Grant| grant.expire.filter(|_| grant.state() == GrantState::Active);
     while let Some(time) = wallet
         .grants
@@ -52,9 +54,12 @@ pub fn end_grants(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
             lapse(&mut txn.journal, wallet, index);
         }
     }
-    if wallet.may_have_holds() {
+    if wallet.may_be_redone() {
         // Held credits may end here although no others do.
-        let ending = wallet.feeds.iter().filter(|feed| feed.span.end == now);
+        let ending = wallet
+            .feeds
+            .iter()
+            .filter(|feed| feed.span.end == now && !feed.is_paused);
         for stream in Vec::from_iter(ending.map(|feed| feed.stream)) {
             if wallet.rolled_before(stream, now).is_positive() {
                 boundary(&txn.journal, wallet, stream, now);
@@ -64,7 +69,49 @@ pub fn end_grants(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
     Ok(())
 }
 
-/// The note of a boundary, for the credits that are held over it.
+/// Gives the allowances that end now without rollover the terms that include them.
+fn include_current(terms: Terms<'_>, wallet: &mut Wallet) -> Step<()> {
+    let (currency, mut included) = (terms.currency(&wallet.key.currency)?, Vec::new());
+    for feed in &wallet.feeds {
+        let (plan, key) = (
+            terms.catalog.plan_as_of(&feed.plan.key, terms.as_of)?.0,
+            feed.stream.benefit(&wallet.key),
+        );
+        let benefit = plan.keyed_benefits().find(|(own, _)| *own == key);
+        let policy = benefit.and_then(|(_, benefit)| benefit.policy.as_deref());
+        let rollover = wallet.grant_term(policy, currency, |policy| policy.rollover);
+        included.extend(
+            rollover
+                .filter(|rollover| rollover.enabled && rollover.include_current)
+                .map(|rollover| (feed.stream, rollover)),
+        );
+    }
+    // Released credits may arrive on the terms of a turn.
+    let turns = wallet
+        .missed
+        .iter_mut()
+        .flat_map(|missed| &mut missed.turns);
+    let grants = wallet
+        .grants
+        .iter_mut()
+        .chain(turns.filter_map(|turn| turn.terms.as_deref_mut()));
+    for grant in grants.filter(|grant| {
+        grant.expire == Some(terms.now)
+            && grant.source != Source::Trial
+            && !grant.awaits_payment
+            && !grant.is_paused()
+    }) {
+        if let Some(allowance) = &mut grant.allowance {
+            let found = included
+                .iter()
+                .find(|(stream, _)| *stream == allowance.stream);
+            allowance.rollover = allowance.rollover.or(found.map(|&(_, rollover)| rollover));
+        }
+    }
+    Ok(())
+}
+
+/// The note of a boundary, for the credits that are held over it and for late events.
 pub fn boundary<'w>(
     journal: &Journal,
     wallet: &'w mut Wallet,
@@ -145,7 +192,7 @@ fn roll_all(
         let into = rolled
             .is_positive()
             .then(|| roll(txn, wallet, &group, from.rolled_at(time), rolled));
-        if wallet.may_have_holds() {
+        if wallet.may_be_redone() {
             let rolls = &mut boundary(&txn.journal, wallet, from.stream, time).rolls;
             rolls.push(Roll {
                 from,

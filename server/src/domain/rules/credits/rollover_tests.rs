@@ -114,3 +114,35 @@ fn only_allowances_roll_over() {
          clock 05-01          | available 200, expired 7",
     );
 }
+
+#[test]
+fn turning_rollover_on_may_include_the_current_allowance() {
+    scenario(
+        "plan pro 100
+         subscribe pro
+         debit 40
+         policy rollover
+         clock 05-01  | available 100",
+    );
+    scenario(
+        "plan pro 100
+         subscribe pro
+         debit 40
+         h = hold 10 keep
+         policy rollover.current
+         clock 05-01  | available 150
+         release h    | available 160",
+    );
+    scenario(
+        "plan pro 100
+         subscribe pro
+         plan pro 100 rollover.current rollover.percent=50
+         clock 05-01  | available 150",
+    );
+    scenario(
+        "plan pro 100 trial=7d
+         subscribe pro
+         currency credits rollover.current
+         clock 04-08  | available 100",
+    );
+}

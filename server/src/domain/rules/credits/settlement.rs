@@ -65,11 +65,7 @@ impl Command for MarkInvoiced {
 /// Ends the lots whose time is up: all of them if the wallet's subscription period ends now.
 pub fn end_due(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
     let now = txn.now();
-    if wallet
-        .period
-        .subscription_end()
-        .is_some_and(|(_, end)| end <= now)
-    {
+    if wallet.period.subscription.is_some() && wallet.period.has_ended(now) {
         close(txn, wallet, Closing::PeriodEnd)?;
     }
     end_overdue(txn, wallet)
@@ -78,14 +74,12 @@ pub fn end_due(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
 /// Ends the lots whose own period is over.
 pub fn end_overdue(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
     let now = txn.now();
-    end_lots(txn, wallet, |lot| {
-        lot.terms.end.is_some_and(|end| end <= now)
-    })
+    end_lots(txn, wallet, |lot| lot.terms.is_overdue(now))
 }
 
 /// Ends the lots of a wallet, and those that former holders have left of its slots.
 pub fn close(txn: &mut Txn<'_>, wallet: &mut Wallet, closing: Closing) -> Step<()> {
-    if wallet.may_have_holds() {
+    if wallet.may_be_redone() {
         let closings = &mut wallet.missed.get_or_insert_default().closings;
         closings.push((txn.journal.head.next_number(), closing));
     }
@@ -104,13 +98,20 @@ pub fn end_lots(
     wallet: &mut Wallet,
     chosen: impl Fn(&OpenLot) -> bool,
 ) -> Step<()> {
+    end_lots_for_charges(txn, wallet, chosen).map(drop)
+}
+
+pub fn end_lots_for_charges(
+    txn: &mut Txn<'_>,
+    wallet: &mut Wallet,
+    chosen: impl Fn(&OpenLot) -> bool,
+) -> Step<Vec<OverageCharge>> {
     settle(
         txn,
         wallet,
         |lot| lot.terms.behavior.filter(|_| chosen(lot)),
         None,
     )
-    .map(drop)
 }
 
 fn settle_overage(
@@ -155,7 +156,8 @@ fn settle(
         return Ok(charges);
     };
     if let Some(id) = first.terms.subscription.or(wallet.period.subscription) {
-        cause.note.metadata = lookup::subscription(txn, id)?.metadata;
+        (cause.note.metadata, cause.subscription) =
+            (lookup::subscription(txn, id)?.metadata, Some(id));
     }
     let is_forgiven = |lot: &OpenLot| behavior(lot) == Some(OverageBehavior::Forgive);
     let forgiven = overage::close_lots(txn, wallet, is_forgiven, all, Fate::Forgiven)?;

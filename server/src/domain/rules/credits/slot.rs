@@ -22,6 +22,14 @@ pub struct Open {
     pub reserved: Amount,
     pub overage: Amount,
     pub overage_reserved: Amount,
+    pub overflow_reserved: Amount,
+}
+
+impl Open {
+    /// What counts toward spending limits.
+    pub fn held(self) -> Amount {
+        self.reserved + self.overage_reserved + self.overflow_reserved
+    }
 }
 
 fn left(wallet: &Wallet, only: Option<SlotId>) -> impl Iterator<Item = &LeftHold> {
@@ -37,6 +45,7 @@ fn left_open(wallet: &Wallet, only: Option<SlotId>) -> Open {
         reserved: left(wallet, only).map(|hold| hold.reserved).sum(),
         overage: lots.map(|lot| lot.outstanding).sum(),
         overage_reserved: left(wallet, only).map(|hold| hold.overage).sum(),
+        overflow_reserved: left(wallet, only).map(|hold| hold.overflow).sum(),
     }
 }
 
@@ -56,18 +65,21 @@ pub fn open(txn: &Txn<'_>, wallet: &Wallet) -> Step<Open> {
         reserved: wallet.balance.reserved,
         overage: wallet.balance.overage,
         overage_reserved: wallet.balance.overage_reserved,
+        overflow_reserved: wallet.overflow_reserved,
     };
     if !wallet.is_unfed() {
         let others = left_open(wallet, None);
         open.reserved -= others.reserved;
         open.overage -= others.overage;
         open.overage_reserved -= others.overage_reserved;
+        open.overflow_reserved -= others.overflow_reserved;
     }
     for (slot, former) in formers(txn, wallet)? {
         let more = left_open(former, Some(slot));
         open.reserved += more.reserved;
         open.overage += more.overage;
         open.overage_reserved += more.overage_reserved;
+        open.overflow_reserved += more.overflow_reserved;
     }
     Ok(open)
 }

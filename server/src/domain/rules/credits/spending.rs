@@ -1,14 +1,11 @@
-//! Spending limits per day, week and month.
+//! Counting what is spent, for the spending limits.
 
-use super::slot;
 use crate::domain::{
     catalog::{
-        currency::Currency,
         policy::{SpendingLimit, SpendingPolicy},
         versions::Terms,
     },
     state::{
-        alert::Alert,
         spending::{Counted, SeatSpending, Spent},
         stop::Step,
         txn::Txn,
@@ -17,48 +14,48 @@ use crate::domain::{
     values::{
         amount::Amount,
         ids::{SeatId, WalletKey},
-        refusal::{Reason, Refusal},
         time::{IntervalUnit, Time, Zone},
+        window::Window,
     },
 };
 
-/// What one limit still allows.
-pub struct Room {
-    pub amount: Amount,
-    limit: SpendingLimit,
-    zone: Zone,
+pub fn policy<'a>(terms: Terms<'a>, wallet: &'a Wallet) -> Step<Option<&'a SpendingPolicy>> {
+    Ok(
+        wallet.term(terms.currency(&wallet.key.currency)?, |policy| {
+            policy.spending.as_ref()
+        }),
+    )
 }
 
-pub fn rooms(txn: &Txn<'_>, wallet: &Wallet, spender: Option<&SeatId>) -> Step<Vec<Room>> {
-    let Some(policy) = spending_policy(txn.terms, wallet)? else {
-        return Ok(Vec::new());
-    };
-    let zone = policy.zone.unwrap_or(Zone::UTC);
-    let mut rooms = Vec::new();
-    for &limit in &policy.limits {
-        let spent = |spent: &Spent| spent.within(limit.window, zone, txn.now());
-        let taken = match spender {
-            _ if !limit.per_seat || wallet.key.seat.is_some() => {
-                let open = slot::open(txn, wallet)?;
-                spent(&wallet.spent) + open.reserved + open.overage_reserved
-            }
-            Some(spender) => txn
-                .peek::<SeatSpending>(seat_key(wallet, spender))?
-                .map_or(Amount::ZERO, |seat| spent(&seat.spent) + seat.held),
-            None => continue,
-        };
-        rooms.push(Room {
-            amount: limit.amount.less(taken),
-            limit,
-            zone,
-        });
-    }
-    Ok(rooms)
+pub fn spending_zone(terms: Terms<'_>, wallet: &Wallet) -> Step<Zone> {
+    let zone = policy(terms, wallet)?.and_then(|policy| policy.zone);
+    Ok(zone.unwrap_or(Zone::UTC))
 }
 
-pub fn is_today(terms: Terms<'_>, wallet: &Wallet, time: Time) -> Step<bool> {
+/// Seats are counted only under a limit for seats, since that costs a write for each of them.
+pub fn counts_seats(terms: Terms<'_>, wallet: &Wallet) -> Step<bool> {
+    Ok(policy(terms, wallet)?
+        .is_some_and(|policy| policy.limits.iter().any(SpendingLimit::is_for_seats)))
+}
+
+/// The windows of the wallet's limits that need a count of their own.
+pub fn odd_windows(terms: Terms<'_>, wallet: &Wallet) -> Step<Vec<Window>> {
+    let limits = policy(terms, wallet)?
+        .into_iter()
+        .flat_map(|policy| &policy.limits);
+    Ok(Vec::from_iter(
+        limits
+            .map(SpendingLimit::window)
+            .filter(|window| window.plain().is_none()),
+    ))
+}
+
+/// Whether what was spent at `time` is counted just as if it were spent now.
+pub fn counts_as_now(terms: Terms<'_>, wallet: &Wallet, time: Time) -> Step<bool> {
     let zone = spending_zone(terms, wallet)?;
-    Ok(zone.first_day(IntervalUnit::Day, time) == zone.first_day(IntervalUnit::Day, terms.now))
+    let is_today =
+        zone.first_day(IntervalUnit::Day, time) == zone.first_day(IntervalUnit::Day, terms.now);
+    Ok(is_today && wallet.spent.windows.is_empty())
 }
 
 /// Counts what was spent `then`, and for the `spender` too if [seats were counted](counts_seats).
@@ -69,12 +66,26 @@ pub fn count(
     amount: Amount,
     then: Time,
 ) -> Step<()> {
+    let windows = odd_windows(txn.terms, wallet)?;
+    count_in(txn, wallet, spender, amount, (then, &windows))
+}
+
+/// The same, with the odd windows of that time.
+pub fn count_in(
+    txn: &mut Txn<'_>,
+    wallet: &mut Wallet,
+    spender: Option<&SeatId>,
+    amount: Amount,
+    (then, windows): (Time, &[Window]),
+) -> Step<()> {
     let (zone, now) = (spending_zone(txn.terms, wallet)?, txn.now());
-    wallet.spent.add(amount, zone, then, now);
+    let add = |spent: &mut Spent| {
+        spent.add(amount, zone, then, now);
+        spent.add_to_windows(windows, amount, zone, then);
+    };
+    add(&mut wallet.spent);
     spender.map_or(Ok(()), |spender| {
-        edit_seat(txn, wallet, spender, |seat| {
-            seat.spent.add(amount, zone, then, now)
-        })
+        edit_seat(txn, wallet, spender, |seat| add(&mut seat.spent))
     })
 }
 
@@ -85,68 +96,29 @@ pub fn uncount(
     share: &mut Counted,
     amount: Amount,
 ) -> Step<()> {
-    let (zone, now) = (spending_zone(txn.terms, wallet)?, txn.now());
-    wallet.spent.take_back(&mut share.wallet, amount, zone, now);
+    let (zone, now, pieces) = (
+        spending_zone(txn.terms, wallet)?,
+        txn.now(),
+        share.pop(amount),
+    );
+    let take_back = |spent: &mut Spent, share: &mut Spent, is_seats: bool| {
+        spent.take_back(share, amount, zone, now);
+        for piece in pieces.iter().filter(|piece| piece.is_spenders || !is_seats) {
+            spent
+                .windows
+                .iter_mut()
+                .for_each(|count| count.take_back(piece.amount, piece.time));
+        }
+    };
+    take_back(&mut wallet.spent, &mut share.wallet, false);
     match &share.spender {
         Some(spender) if counts_seats(txn.terms, wallet)? => {
             edit_seat(txn, wallet, spender, |seat| {
-                seat.spent.take_back(&mut share.seat, amount, zone, now)
+                take_back(&mut seat.spent, &mut share.seat, true)
             })
         }
         _ => Ok(()),
     }
-}
-
-impl Room {
-    pub fn refusal(&self, currency: &Currency, required: Amount, now: Time) -> Refusal {
-        let [limit, remaining, required] = [self.limit.amount, self.amount, required]
-            .map(|amount| amount.format(currency.precision));
-        let window: &str = self.limit.window.into();
-        let message = format!(
-            "the spending limit of {limit} a {window} leaves {remaining}, and {required} are required"
-        );
-        Refusal::new(Reason::SpendLimitReached, message)
-            .with("currency", &currency.key)
-            .with("required", required)
-            .with("limit", limit)
-            .with("remaining", remaining)
-            .with("window", window)
-            .with("reset_time", self.zone.window(self.limit.window, now).end)
-    }
-
-    pub fn alert(&self, spender: Option<&SeatId>) -> Alert {
-        Alert::LimitReached {
-            limit: self.limit.amount,
-            window: Some(self.limit.window),
-            spender: spender.filter(|_| self.limit.per_seat).cloned(),
-        }
-    }
-}
-
-pub fn seat_key(wallet: &Wallet, spender: &SeatId) -> WalletKey {
-    WalletKey {
-        currency: wallet.key.currency.clone(),
-        seat: Some(spender.clone()),
-    }
-}
-
-fn spending_policy<'a>(terms: Terms<'a>, wallet: &'a Wallet) -> Step<Option<&'a SpendingPolicy>> {
-    Ok(
-        wallet.term(terms.currency(&wallet.key.currency)?, |policy| {
-            policy.spending.as_ref()
-        }),
-    )
-}
-
-/// Seats are counted only under a per-seat limit, since that costs a write for each of them.
-pub fn counts_seats(terms: Terms<'_>, wallet: &Wallet) -> Step<bool> {
-    Ok(spending_policy(terms, wallet)?
-        .is_some_and(|policy| policy.limits.iter().any(|limit| limit.per_seat)))
-}
-
-pub fn spending_zone(terms: Terms<'_>, wallet: &Wallet) -> Step<Zone> {
-    let zone = spending_policy(terms, wallet)?.and_then(|policy| policy.zone);
-    Ok(zone.unwrap_or(Zone::UTC))
 }
 
 /// Adds a spend that has just been counted to a debit's share.
@@ -157,25 +129,24 @@ pub fn extend_share(
     spender: Option<&SeatId>,
     amount: Amount,
 ) -> Step<()> {
-    if share.spender.as_ref() != spender {
-        (share.seat, share.spender) = (Spent::default(), spender.cloned());
-    }
-    let zone = spending_zone(terms, wallet)?;
-    share.wallet.add(amount, zone, terms.now, terms.now);
-    share.seat.add(amount, zone, terms.now, terms.now);
+    share.extend(
+        spender,
+        amount,
+        spending_zone(terms, wallet)?,
+        terms.now,
+        terms.now,
+    );
     Ok(())
 }
 
-pub fn count_seat_hold(
-    txn: &mut Txn<'_>,
-    wallet: &Wallet,
-    spender: &SeatId,
-    amount: Amount,
-) -> Step<()> {
-    edit_seat(txn, wallet, spender, |seat| seat.held += amount)
+pub fn seat_key(wallet: &Wallet, spender: &SeatId) -> WalletKey {
+    WalletKey {
+        currency: wallet.key.currency.clone(),
+        seat: Some(spender.clone()),
+    }
 }
 
-fn edit_seat(
+pub fn edit_seat(
     txn: &mut Txn<'_>,
     wallet: &Wallet,
     spender: &SeatId,

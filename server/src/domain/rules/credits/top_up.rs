@@ -8,14 +8,21 @@ use crate::domain::{
     catalog::{policy::TopUpSize, versions::Catalog},
     rules::command::Command,
     state::{
-        grant::Phase, receipt::Kind, record::Key, source::Source, stop::Step, top_up::TopUps,
-        txn::Txn, wallet::Wallet,
+        grant::{Grant, Phase},
+        ledger::EntryType,
+        receipt::Kind,
+        record::Key,
+        source::Source,
+        stop::Step,
+        top_up::TopUps,
+        txn::Txn,
+        wallet::Wallet,
     },
     values::{
         amount::{Amount, Precision},
         ids::WalletKey,
         money::Money,
-        time::Time,
+        time::{IntervalUnit, Time, Zone},
     },
 };
 
@@ -76,10 +83,12 @@ pub fn judge(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
         .map(|grant| grant.remaining)
         .sum();
     let open = slot::open(txn, wallet)?;
-    let level = wallet.balance.available + open.reserved - open.overage + awaited;
+    let paused: Amount = wallet.grants.iter().map(Grant::withheld).sum();
+    let level = wallet.balance.available + open.reserved - open.overage + awaited + paused;
     let threshold = policy.threshold.unwrap_or_default();
     let is_needed = level <= threshold
         && !wallet.is_unlimited()
+        && !wallet.period.is_paused
         && !pending().any(|grant| grant.source == Source::AutoTopUp);
     let Some(size) = policy
         .size
@@ -109,15 +118,17 @@ pub fn judge(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
         policy.max_per_day.unwrap_or(DEFAULT_MAX_PER_DAY),
         txn.now(),
     );
-    if top_ups.retry.is_some()
-        || policy.max_per_day == Some(0)
-        || !amount.is_positive()
-        || !has_room
-    {
+    let is_blocked = top_ups.retry.is_some();
+    let amount = match policy.max_per_month {
+        Some(most) if !is_blocked => within_month(top_ups, most, size, amount, txn.now()),
+        _ => amount,
+    };
+    if is_blocked || policy.max_per_day == Some(0) || !amount.is_positive() || !has_room {
         return Ok(());
     }
     let invoice = invoice::open(txn);
     top_ups.recent.push(txn.now());
+    top_ups.count(amount, txn.now());
     top_ups.invoice = Some(invoice.clone());
     let mut grant = issuance::draft(txn, wallet, Source::AutoTopUp, amount);
     grant.awaits_payment = !policy.grant_before_payment;
@@ -125,8 +136,28 @@ pub fn judge(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
     grant.lifetime = issuance::policy_expiry(txn.terms, wallet)?;
     grant.set_cost(value.map(|value| value.for_credits(amount)));
     grant.tie_to(wallet.leading_slot());
-    issuance::issue(txn, wallet, grant, true)?;
+    issuance::issue(txn, wallet, grant, Some(EntryType::AutoTopUp))?;
     repayment::repay_from_arrivals(txn, wallet)
+}
+
+/// As much of `amount` as the month still allows, in whole packs. For the rest, the next month tries again.
+fn within_month(
+    top_ups: &mut TopUps,
+    most: Amount,
+    size: TopUpSize,
+    amount: Amount,
+    now: Time,
+) -> Amount {
+    let fit = |room: Amount| match size {
+        TopUpSize::Packs(pack) if room < amount => -(-room).ceil_to(pack),
+        _ => room.min(amount),
+    };
+    let allowed = fit(most.less(top_ups.bought_in_month(now)));
+    if allowed < amount && fit(most).is_positive() {
+        let next_month = Zone::UTC.window(IntervalUnit::Month, now).end;
+        top_ups.retry = Some(next_month).filter(|&next| next > now);
+    }
+    allowed
 }
 
 fn blocked_until(top_ups: &mut TopUps, max_per_day: u32, now: Time) -> Option<Time> {

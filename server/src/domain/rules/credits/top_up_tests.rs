@@ -123,3 +123,23 @@ fn nothing_is_bought_for_a_seat_that_has_left() {
          clock 05-02          | @ann available 0, pending 0",
     );
 }
+
+#[test]
+fn a_month_buys_no_more_than_its_cap() {
+    scenario(
+        "wallet top_up.pack=40 top_up.early top_up.per_month=100  | available 40
+         debit 40                                                 | available 40
+         debit 40                                                 | available 0
+         clock 05-01                                              | available 40",
+    );
+    scenario(
+        "wallet top_up.target=60 top_up.early top_up.per_month=100
+         debit 60  | available 40",
+    );
+    scenario(
+        "wallet top_up.pack=60 top_up.per_month=100
+         top_up
+         reject
+         clock +1h  | pending 60",
+    );
+}

@@ -53,6 +53,7 @@ fn send(journal: &mut Journal, wallet: &mut Wallet, index: usize) -> Grant {
         held: Amount::ZERO,
         created: journal.now(),
         repaid: Some(Vec::new()),
+        withheld: None,
         ..grant.clone()
     };
     copy.fill(Allocation {

@@ -2,23 +2,20 @@
 
 use minicbor::Encode;
 
-use super::{cover, lookup};
+use super::{cover, limit, lookup};
 use crate::domain::{
-    catalog::versions::Catalog,
+    catalog::{policy::Policy, versions::Catalog},
     rules::command::Command,
     state::{
         grant::{Grant, Phase},
         receipt::Kind,
         record::Key,
         stop::Step,
-        txn::Txn,
+        txn::{Members, Txn},
         view::WalletView,
         wallet::{Period, Wallet},
     },
-    values::{
-        ids::{GrantId, WalletKey},
-        refusal::Reason,
-    },
+    values::ids::{GrantId, WalletKey},
 };
 
 #[derive(Clone, Debug, Encode)]
@@ -32,7 +29,7 @@ impl Command for GetWallet {
     const KIND: Kind = Kind::Query;
 
     fn likely_needs(&self, _: &Catalog, keys: &mut Vec<Key>) {
-        keys.push(Key::Wallet(self.key.clone()));
+        lookup::spending_keys(&self.key.currency, self.key.seat.as_ref(), keys);
     }
 
     fn decide(&self, txn: &mut Txn<'_>) -> Step<()> {
@@ -64,6 +61,7 @@ fn show_wallet(txn: &mut Txn<'_>, key: &WalletKey) -> Step<()> {
     txn.peek::<Wallet>(key.clone())?
         .ok_or_else(|| lookup::no_wallet(key))?;
     txn.mention(key);
+    txn.members = Members::All;
     Ok(())
 }
 
@@ -80,9 +78,13 @@ pub fn view(txn: &Txn<'_>, wallet: &Wallet) -> Step<WalletView> {
         .grants
         .iter()
         .filter(|grant| grant.rollover_count() > 0 && grant.phase == Phase::Live);
+    let (currency, mut effective) = (txn.terms.currency(&wallet.key.currency)?, Policy::default());
+    wallet
+        .policies(currency)
+        .for_each(|policy| effective.inherit(policy));
     Ok(WalletView {
         key: wallet.key.clone(),
-        currency_name: txn.terms.currency(&wallet.key.currency)?.name.clone(),
+        currency_name: currency.name.clone(),
         active: wallet.active,
         balance: wallet.balance,
         period: period.span,
@@ -90,12 +92,16 @@ pub fn view(txn: &Txn<'_>, wallet: &Wallet) -> Step<WalletView> {
         spendable: cover::spendable(txn, wallet)?,
         rollover_end: rolled.filter_map(Grant::due).min(),
         policy: wallet.policy.clone(),
+        effective_policy: (effective != Policy::default()).then(|| Box::new(effective)),
+        unlimited: wallet.is_unlimited(),
+        limits: limit::views(txn, wallet)?,
+        meter_prices: wallet.meter_prices.clone(),
     })
 }
 
 /// A grant as it is now. While it is live, its wallet has the current figures.
 fn show_grant(txn: &Txn<'_>, id: GrantId) -> Step<Grant> {
-    let filed: Grant = txn.find(id, Reason::GrantNotFound, "grant")?;
+    let filed = lookup::filed_grant(txn, id)?;
     let live = txn
         .peek::<Wallet>(filed.wallet.clone())?
         .and_then(|wallet| wallet.grants.get(wallet.index_of(id).ok()?));

@@ -24,7 +24,7 @@ use crate::domain::{
     values::{
         amount::Amount,
         ids::{SubscriptionId, WalletKey},
-        time::Span,
+        time::{Moment, Span, Time},
     },
 };
 
@@ -38,6 +38,8 @@ pub struct Supply<'a> {
     pub slice: Slice,
     /// A caller has asked for it, and can be refused.
     pub is_asked: bool,
+    /// When it is given as of: now, unless the subscription is backdated.
+    pub since: Time,
 }
 
 /// A wallet that a benefit goes to, or went to.
@@ -53,7 +55,7 @@ pub fn quota(terms: Terms<'_>, subscription: &Subscription, benefit: &Benefit) -
     let one_allocation = |start| {
         subscription
             .cycle
-            .slice(subscription.step_of(benefit), start)
+            .slice(subscription.step_of(benefit), start, std::iter::empty())
             .part_of(benefit.amount, precision)
     };
     let amount = subscription.trial().map_or(benefit.amount, |end| {
@@ -103,6 +105,7 @@ pub fn new_feed(
     let (debt, lost, spent, borrowed) = last
         .map(|last| (last.debt, last.lost, last.spent, last.borrowed))
         .unwrap_or_default();
+    let rate = slice.part_of(quota, terms.currency(&benefit.currency)?.precision);
     Ok(Feed {
         stream: supply.stream,
         state: FeedState::Live,
@@ -115,7 +118,7 @@ pub fn new_feed(
         .until(subscription.end_time),
         full: slice.span,
         quota,
-        rate: slice.part_of(quota, terms.currency(&benefit.currency)?.precision),
+        rate,
         entitled: Amount::ZERO,
         debt,
         given: Amount::ZERO,
@@ -126,14 +129,9 @@ pub fn new_feed(
         kept_until: None,
         borrowed,
         firm_rate: last
-            .filter(|_| benefit.on_payment)
-            .map_or(Amount::ZERO, |last| {
-                if last.benefit.on_payment {
-                    last.firm_rate
-                } else {
-                    last.rate
-                }
-            }),
+            .filter(|last| benefit.on_payment && last.full == slice.span)
+            .map_or(Amount::ZERO, |last| last.sure_rate().min(rate)),
+        is_paused: false,
     })
 }
 
@@ -145,7 +143,7 @@ pub fn allocate(
     supply: &Supply<'_>,
     mut feed: Feed,
 ) -> Step<()> {
-    feed.entitled = feed.full.share_left(feed.rate, txn.now());
+    feed.entitled = feed.full.share_left(feed.rate, supply.since);
     let (due, debt) = (
         feed.entitled
             .floor(txn.terms.currency(&wallet.key.currency)?.precision),
@@ -160,7 +158,7 @@ pub fn allocate(
     issue(txn, wallet, supply, terms, due.less(debt))
 }
 
-/// Notes how a feed stands now, if held credits may have to undergo it later.
+/// Notes how a feed stands now, if held credits or a late event may have to undergo it later.
 pub fn note_turn(
     journal: &Journal,
     wallet: &mut Wallet,
@@ -168,7 +166,7 @@ pub fn note_turn(
     terms: Option<&Grant>,
     complete: impl FnOnce(&mut Turn),
 ) {
-    let Some(feed) = wallet.feed(stream).filter(|_| wallet.may_have_holds()) else {
+    let Some(feed) = wallet.feed(stream).filter(|_| wallet.may_be_redone()) else {
         return;
     };
     let mut terms = terms.cloned().map(Box::new);
@@ -186,6 +184,7 @@ pub fn note_turn(
         end: None,
         heir: None,
         takes_back: false,
+        slack: Amount::ZERO,
         terms,
     };
     complete(&mut turn);
@@ -204,11 +203,18 @@ pub fn template(
         stream,
         benefit,
         slice,
+        since,
         ..
     } = *supply;
+    let currency = txn.terms.currency(&wallet.key.currency)?;
     let (policy, is_trial) = (benefit.policy.as_deref(), subscription.trial().is_some());
     let expiry = match policy.and_then(|policy| policy.expiry) {
         _ if is_trial && benefit.expire_trial_credits => None,
+        _ if benefit.inherit_expiry => Some(
+            wallet
+                .grant_term(policy, currency, |policy| policy.expiry)
+                .unwrap_or(Expiry::Never),
+        ),
         // Without a trial amount, the trial has an ordinary allowance, which ends with it.
         None if is_trial && benefit.trial_amount.is_some() => {
             Some(issuance::policy_expiry(txn.terms, wallet)?.unwrap_or(Expiry::Never))
@@ -224,13 +230,19 @@ pub fn template(
     grant.awaits_payment = payment(txn, supply)? == Payment::Awaited;
     match expiry {
         None => grant.expire = Some(until),
-        Some(Expiry::After(interval)) if txn.now() == slice.span.start && !grant.awaits_payment => {
-            end = slice.start.plus(interval);
+        Some(Expiry::After(interval))
+            if (since == slice.span.start || since < txn.now()) && !grant.awaits_payment =>
+        {
+            end = if since == slice.span.start {
+                slice.start
+            } else {
+                Moment::at(since, slice.start.zone())
+            }
+            .plus(interval);
             grant.expire = Some(end.time());
         }
         lifetime => grant.lifetime = lifetime,
     }
-    let currency = txn.terms.currency(&wallet.key.currency)?;
     let rollover = wallet.grant_term(policy, currency, |policy| policy.rollover);
     let feed = wallet.feed(stream);
     grant.allowance = Some(Box::new(Allowance {
@@ -245,6 +257,10 @@ pub fn template(
         slot: None,
         chapter: feed.map_or(0, |feed| feed.chapter),
         is_added: false,
+        voided: None,
+        has_own_expiry: expiry.is_some(),
+        pauses: subscription.pauses.len() as u32,
+        paused: None,
     }));
     grant.tie_to(feed.and_then(Feed::slot));
     grant.invoice.clone_from(&subscription.invoice);
@@ -294,5 +310,5 @@ pub fn issue(
             .cost_of(given)
             .filter(|_| supply.subscription.trial().is_none()),
     );
-    issuance::issue(txn, wallet, grant, false).map(drop)
+    issuance::issue(txn, wallet, grant, None).map(drop)
 }

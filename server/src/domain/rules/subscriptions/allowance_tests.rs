@@ -55,3 +55,28 @@ fn the_oldest_live_subscription_sets_the_period_and_overage_terms() {
                                    | period.start 05-20, period.end 06-20",
     );
 }
+
+#[test]
+fn a_trial_has_terms_of_its_own() {
+    scenario(
+        "plan pro 100 trial=7d overage.bill overage.price=$1 in_trial.overage.limit=20 low=10
+         subscribe pro  | spendable 120
+         debit 120      | alerts LimitReached 20, LowBalance 10, Depleted
+         clock 04-08    | overage 0, spendable none; charges nothing
+         debit 130
+         clock 05-08    | charges 30 for $30",
+    );
+}
+
+#[test]
+fn an_allowance_inherits_an_expiry() {
+    scenario(
+        "currency credits expiry=2m
+         plan pro 100 inherit_expiry
+         subscribe pro
+         clock 05-01  | available 200
+         policy expiry=10d
+         clock 06-01  | available 200, expired 100
+         clock 06-11  | available 100",
+    );
+}

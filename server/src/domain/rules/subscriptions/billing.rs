@@ -1,16 +1,21 @@
-//! Keeping an interval's account: a change works out the new cost, and settles the difference.
-
-use minicbor::{Decode, Encode};
+//! Keeping an interval's account: asking for its price, and settling what a change makes of it.
 
 use super::{
-    fiat,
-    streams::{Places, Tally},
+    bill, fiat,
+    sheet::Sheet,
+    streams::Tally,
     switch::{Pricing, Switch},
 };
 use crate::domain::{
-    rules::credits::{invoice, lookup, payment},
+    catalog::plan::Plan,
+    rules::credits::{
+        hold::{self, CaptureHold},
+        invoice, lookup, payment,
+    },
     state::{
-        account::{IntervalAccount, Line, Shift, ShiftId, ShiftKind},
+        account::IntervalAccount,
+        bill::{BillKind, Settlement},
+        hold::HoldState,
         invoice::Invoice,
         payment::Payment,
         stop::{Step, Stop},
@@ -20,45 +25,11 @@ use crate::domain::{
     values::{
         amount::Amount,
         ids::InvoiceId,
-        money::{FiatCode, Money},
+        money::Money,
         note::Note,
         refusal::{Reason, Refusal},
-        time::{Span, Time},
     },
 };
-
-#[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
-pub struct Settlement {
-    #[n(0)]
-    pub code: FiatCode,
-    #[n(1)]
-    pub credit_to_balance: Amount,
-    #[n(2)]
-    pub credit_applied: Amount,
-    #[n(3)]
-    pub amount_due: Amount,
-}
-
-impl Settlement {
-    pub fn nothing(code: FiatCode) -> Self {
-        Self {
-            code,
-            credit_to_balance: Amount::ZERO,
-            credit_applied: Amount::ZERO,
-            amount_due: Amount::ZERO,
-        }
-    }
-}
-
-/// An account while a change is made.
-pub struct Sheet {
-    id: InvoiceId,
-    account: IntervalAccount,
-    /// The old cycle's money is on an invoice of its own.
-    ends_invoice: bool,
-    /// The price at which the time left is paid for or asked for.
-    paid_price: Amount,
-}
 
 /// An account on which the rest of the interval at `price` has been asked for.
 pub fn new_account(
@@ -113,10 +84,81 @@ pub fn open(
     save(txn, &id, account.clone())?;
     Ok(Sheet {
         id,
-        paid_price: account.price,
         account,
         ends_invoice: false,
     })
+}
+
+/// Asks for the price of a billing interval that begins, unless that `is_paid` elsewhere.
+pub fn ask(
+    txn: &mut Txn<'_>,
+    subscription: &mut Subscription,
+    plan: &Plan,
+    is_paid: bool,
+) -> Step<()> {
+    let kind = if subscription.invoice.is_none() {
+        BillKind::Start
+    } else {
+        BillKind::Renewal
+    };
+    let Sheet {
+        id, mut account, ..
+    } = open(
+        txn,
+        subscription,
+        plan.price_for(subscription.seats),
+        plan.waits_for_payment(),
+    )?;
+    let price = account.code.map(|code| Money {
+        amount: account.asked(),
+        code,
+    });
+    let mut applied = Amount::ZERO;
+    if let Some(price) = price.filter(|_| plan.apply_balance && !is_paid)
+        && let Some(hold) = fiat::hold_for(txn, price, &id, note(txn, subscription))?
+    {
+        (account.held, applied) = (Some(hold.id), hold.amount);
+        save(txn, &id, account.clone())?;
+    }
+    if is_paid || applied.is_positive() && applied == account.asked() {
+        payment::resolve_payment(txn, &id, Payment::Confirmed)?;
+    }
+    price.map_or(Ok(()), |price| {
+        let draft = bill::Draft::of_subscription(
+            subscription,
+            kind,
+            id,
+            Settlement::of_price(price, applied),
+        );
+        bill::issue(txn, draft, plan.waits_for_payment())
+    })
+}
+
+/// Takes the money that the wallet holds toward the price, so that a change finds it received.
+fn take_held(txn: &mut Txn<'_>, account: &mut IntervalAccount) -> Step<()> {
+    let Some(id) = account.held.take() else {
+        return Ok(());
+    };
+    if hold::find(txn, id)?.state == HoldState::Open {
+        let amount = hold::capture_hold(
+            txn,
+            &CaptureHold {
+                id,
+                amount: None,
+                note: Note::default(),
+                allow_partial: false,
+            },
+        )?
+        .captured;
+        match account.unpaid_price.is_positive() {
+            true => {
+                (account.unpaid_price, account.received) =
+                    (account.unpaid_price - amount, account.received + amount)
+            }
+            false => account.trusted -= amount,
+        }
+    }
+    Ok(())
 }
 
 /// Finds the account and the invoice that a change goes on. A trial has neither.
@@ -147,18 +189,25 @@ pub fn prepare(
         }
         return open(txn, subscription, None, false).map(Some);
     }
+    take_held(txn, &mut account)?;
     // While money hangs on the invoice, a second one would ask for the same time again.
     let is_open = invoice::payment(txn, &account.invoice)? == Payment::Awaited
-        && (account.unpaid() + account.own_money()).is_positive();
+        && account.unpaid().is_positive();
     let ends_invoice = switch.restarts && !is_open;
-    let paid_price = if switch.was_cancelled {
-        account.reopen()
-    } else {
-        account.price
-    };
+    account.trim_waiver();
+    if switch.was_cancelled {
+        account.reopen();
+    }
     if ends_invoice || switch.was_cancelled {
-        (account.invoice, account.firm, account.trusted) =
-            (invoice::open(txn), account.received, Amount::ZERO);
+        let (old, trusted) = (
+            std::mem::replace(&mut account.invoice, invoice::open(txn)),
+            std::mem::take(&mut account.trusted),
+        );
+        txn.edit(
+            old.clone(),
+            || Invoice::new(old),
+            |invoice| invoice.trusted = trusted,
+        )?;
         txn.put(Invoice {
             account_in: Some(id.clone()),
             ..Invoice::new(account.invoice.clone())
@@ -169,101 +218,7 @@ pub fn prepare(
         id,
         account,
         ends_invoice,
-        paid_price,
     }))
-}
-
-impl Sheet {
-    pub fn places(&self, switch: &Switch<'_>) -> Places {
-        let place = |after| {
-            Some(ShiftId {
-                account: self.id.clone(),
-                number: self.account.next_shift() + after,
-            })
-        };
-        let (closing_shift, shift) = match switch.pricing {
-            Pricing::Whole => (None, None),
-            Pricing::Prorated if switch.restarts => {
-                (place(0), place(1 + u32::from(self.ends_invoice)))
-            }
-            _ => (None, place(0)),
-        };
-        Places {
-            account: Some(self.id.clone()),
-            shift,
-            closing_shift,
-        }
-    }
-
-    /// Enters the change at its [places](Self::places).
-    fn enter(&mut self, switch: &Switch<'_>, tallies: &[Tally], span: Span, now: Time) {
-        let [old, new] = [switch.old, switch.new]
-            .map(|deal| deal.price().map_or(Amount::ZERO, |price| price.amount));
-        let in_force = self.account.price;
-        // What a benefit keeps beyond the new plan is still paid for.
-        let kept = tallies
-            .iter()
-            .map(|tally| in_force.scale(tally.kept, tally.line.quota));
-        let price = new.max(self.paid_price.min(new + kept.max().unwrap_or_default()));
-        let unused = switch.old_span.share_left(self.paid_price, now);
-        let lines = || tallies.iter().map(|tally| tally.line.clone());
-        let shift = |difference, lines| Shift {
-            time: now,
-            difference,
-            price: in_force,
-            lines,
-            ..Shift::default()
-        };
-        let whole = Shift {
-            kind: ShiftKind::Whole,
-            ..shift(new, Vec::new())
-        };
-        let (closing, opening) = match switch.pricing {
-            Pricing::Whole => (None, whole),
-            Pricing::WholeLessUnused => (Some(shift(-unused, lines().collect())), whole),
-            Pricing::WholeSeats => (None, shift(new - old, lines().collect())),
-            Pricing::Prorated if switch.restarts => {
-                let closing = lines().zip(tallies).map(|(line, tally)| Line {
-                    excess: tally.closing_excess,
-                    ..line
-                });
-                let opening = lines().map(|line| Line {
-                    spent: Amount::ZERO,
-                    ..line
-                });
-                (
-                    Some(shift(-unused, closing.collect())),
-                    shift(span.share_left(price, now), opening.collect()),
-                )
-            }
-            Pricing::Prorated => (
-                None,
-                shift(span.share_left(price, now) - unused, lines().collect()),
-            ),
-        };
-        if closing.is_some() || opening.kind == ShiftKind::Whole {
-            self.account.end_firm_price();
-        }
-        let invoice = self.ends_invoice.then(|| Shift {
-            kind: ShiftKind::NewInvoice,
-            ..Shift::default()
-        });
-        self.account.price = match switch.pricing {
-            Pricing::Prorated => price,
-            Pricing::WholeSeats => in_force + new - old,
-            Pricing::Whole | Pricing::WholeLessUnused => new,
-        };
-        self.account.code = self
-            .account
-            .code
-            .or(switch.new.price().map(|price| price.code));
-        [closing, invoice, Some(opening)]
-            .into_iter()
-            .flatten()
-            .for_each(|shift| self.account.push(shift));
-        let oldest_open = tallies.iter().filter_map(|tally| tally.oldest_open).min();
-        self.account.fold_until(oldest_open.unwrap_or(u32::MAX));
-    }
 }
 
 /// Enters a change that can only lower the cost. A surplus is paid out as the transaction ends.
@@ -274,7 +229,7 @@ pub fn lower(
     switch: &Switch<'_>,
     tallies: &[Tally],
 ) -> Step<()> {
-    sheet.enter(switch, tallies, subscription.cycle.span(), txn.now());
+    sheet.enter(switch, tallies, subscription, txn.now());
     txn.unsettled.insert(sheet.id.clone());
     save(txn, &sheet.id, sheet.account)
 }
@@ -287,7 +242,7 @@ pub fn settle(
     switch: &Switch<'_>,
     tallies: &[Tally],
 ) -> Step<Option<Settlement>> {
-    sheet.enter(switch, tallies, subscription.cycle.span(), txn.now());
+    sheet.enter(switch, tallies, subscription, txn.now());
     let Sheet {
         id, mut account, ..
     } = sheet;
@@ -303,7 +258,7 @@ pub fn settle(
     if shortfall.is_positive() {
         let applied = fiat::pay_from(txn, money(shortfall), note(txn, subscription))?;
         (settlement.credit_applied, settlement.amount_due) = (applied, shortfall - applied);
-        account.receive(applied);
+        account.received += applied;
         *if waits {
             &mut account.unpaid_changes
         } else {
@@ -322,21 +277,37 @@ pub fn settle(
     if is_awaited && !waits {
         account.trusted += settlement.amount_due;
     }
-    let by_wallet = (account.own_money() + settlement.credit_applied).is_positive();
+    let has_money = (account.received + settlement.credit_applied).is_positive();
     let is_paid = is_awaited
         && account.unpaid().is_zero()
-        && match waits {
-            true => by_wallet || account.received.is_positive(),
-            false => by_wallet && account.trusted.is_zero(),
-        };
+        && has_money
+        && (waits || account.trusted.is_zero());
 
     if !switch.new.plan.waits_for_payment() {
         account.make_firm();
     }
-    let invoice = account.invoice.clone();
+    let mut invoice = account.invoice.clone();
     save(txn, &id, account)?;
     if is_paid {
         payment::resolve_payment(txn, &invoice, Payment::Confirmed)?;
+    }
+    // The interval's invoice is settled, so this money needs one of its own.
+    if !is_awaited && settlement.amount_due.is_positive() {
+        invoice = invoice::open(txn);
+        txn.put(Invoice {
+            account_in: Some(id),
+            trusted: settlement.amount_due,
+            ..Invoice::new(invoice.clone())
+        });
+    }
+    if settlement != Settlement::nothing(code) {
+        let mut draft =
+            bill::Draft::of_subscription(subscription, BillKind::Change, invoice, settlement);
+        draft
+            .subscription
+            .iter_mut()
+            .for_each(|(_, span)| span.start = txn.now());
+        bill::issue(txn, draft, waits && settlement.price().is_positive())?;
     }
     Ok(Some(settlement))
 }
@@ -357,7 +328,7 @@ fn pay_surplus(
     let amount = account.payable();
     if let Some(code) = account.code.filter(|_| amount.is_positive()) {
         fiat::pay_into(txn, Money { amount, code }, note(txn, subscription))?;
-        account.receive(-amount);
+        account.received -= amount;
     }
     Ok(amount)
 }
@@ -371,11 +342,7 @@ fn take_shortfall(
 ) -> Step<()> {
     let amount = account.shortfall();
     if let Some(code) = account.code.filter(|_| amount.is_positive()) {
-        account.receive(fiat::pay_from(
-            txn,
-            Money { amount, code },
-            note(txn, subscription),
-        )?);
+        account.received += fiat::pay_from(txn, Money { amount, code }, note(txn, subscription))?;
         account.waive_shortfall();
     }
     Ok(())

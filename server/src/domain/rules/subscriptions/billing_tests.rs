@@ -144,3 +144,88 @@ fn leaving_an_unpaid_plan_gives_the_new_plans_credits() {
          change to=instant   | available 1000, pending 0, returned $0, applied $0, due $0",
     );
 }
+
+const MIXED: &str = "currency usd fiat=USD
+    plan n10 $10 100
+    plan n40 $40 400
+    plan n100 $100 1000
+    plan w10 $10 100 on_payment
+    plan w100 $100 1000 on_payment
+    plan w200 $200 2000 on_payment
+    plan nyear $1000 12000 every=1y
+    plan wyear $1000 12000 every=1y on_payment";
+
+#[test]
+fn a_cancellation_returns_what_was_paid_for_credits_that_did_not_stay() {
+    for table in [
+        "subscribe n100
+         change to=w200
+         change to=wyear
+         reject            | available 0; usd: available 100
+         change to=w100    | applied $100, due $0, available 1000",
+        "grant 30 usd:
+         subscribe w10
+         change to=n100    | applied $30
+         change to=w100    | available 0
+         reject            | usd: available 30",
+        "subscribe n100
+         hold 1000 keep
+         change to=w200
+         change to=w10
+         reject
+         release           | available 100; usd: available 90",
+        "plan nparts $1200 12000 every=1y allocate=1m
+         plan wparts $2400 24000 every=1y allocate=1m on_payment
+         subscribe nparts
+         change to=wparts
+         reject            | usd: available 1100
+         clock 05-01       | total 1000",
+    ] {
+        scenario(&format!("{MIXED}\n{table}"));
+    }
+}
+
+#[test]
+fn paid_credits_do_not_go_back_to_waiting() {
+    scenario(MIXED).play(
+        "grant 30 usd:
+         subscribe n10
+         change to=n40    | applied $30
+         change to=w100   | available 400, pending 600, due $60
+         reject           | available 400, pending 0; usd: available 0",
+    );
+}
+
+#[test]
+fn what_an_earlier_invoice_asked_in_vain_is_never_paid_out() {
+    for table in [
+        "change to=wyear
+         reject first
+         reject           | usd: available 0
+         change to=w200   | due $200",
+        "change to=wyear
+         reject first
+         confirm
+         change to=w10    | returned $890
+         change to=wyear  | applied $890, due $100",
+        "change to=nyear
+         reject first
+         reject
+         change to=n10    | returned $0",
+    ] {
+        scenario(&format!(
+            "{MIXED}\nwallet usd:\nsubscribe n100\nfirst = invoice\n{table}"
+        ));
+    }
+}
+
+#[test]
+fn a_change_to_the_same_plan_asks_again_for_a_cancelled_payment() {
+    scenario(MIXED).play(
+        "subscribe w100
+         reject
+         clock 04-16
+         change to=w100   | due $50, pending 500
+         confirm          | available 500",
+    );
+}

@@ -2,7 +2,7 @@
 
 use minicbor::Encode;
 
-use super::{allowance, schedule};
+use super::{allowance, pause, schedule};
 use crate::domain::{
     catalog::versions::Catalog,
     rules::{
@@ -43,6 +43,11 @@ impl Command for Cancel {
 
 fn cancel(txn: &mut Txn<'_>, id: SubscriptionId, at_period_end: bool) -> Step<Subscription> {
     let mut subscription = schedule::live(txn, id)?;
+    // One that has not started has no period to finish.
+    let at_period_end = at_period_end && !subscription.is_scheduled();
+    if !at_period_end {
+        subscription = pause::resume(txn, subscription)?;
+    }
     for stream in &subscription.streams {
         for target in allowance::targets(txn, id, &stream.key)? {
             txn.mention(&target.key);
@@ -76,7 +81,8 @@ fn cancel(txn: &mut Txn<'_>, id: SubscriptionId, at_period_end: bool) -> Step<Su
 pub fn end_if_over(txn: &mut Txn<'_>, id: SubscriptionId) -> Step<()> {
     let mut subscription = lookup::subscription(txn, id)?;
     let cancelled = subscription.cancel_at_period_end && subscription.period.end <= txn.now();
-    if cancelled || subscription.end_time.is_some_and(|end| end <= txn.now()) {
+    let is_over = cancelled || subscription.end_time.is_some_and(|end| end <= txn.now());
+    if is_over && subscription.pause.is_none() {
         end(
             &mut subscription,
             if cancelled {
@@ -92,6 +98,7 @@ pub fn end_if_over(txn: &mut Txn<'_>, id: SubscriptionId) -> Step<()> {
 }
 
 fn end(subscription: &mut Subscription, state: SubscriptionState, now: Time) {
+    subscription.period.start = subscription.period.start.min(now);
     (
         subscription.state,
         subscription.end_time,

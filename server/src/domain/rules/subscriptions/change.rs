@@ -4,14 +4,14 @@ use chrono::TimeDelta;
 use minicbor::{Decode, Encode};
 
 use super::{
-    billing::{self, Settlement, Sheet},
-    schedule, seat,
+    billing, schedule, seat,
+    sheet::Sheet,
     streams::{self, Tally},
     switch::{Deal, Switch},
 };
 use crate::domain::{
     catalog::{
-        plan::{Proration, Recipient},
+        plan::Proration,
         versions::{Catalog, PlanVersion, Terms},
     },
     rules::{
@@ -19,11 +19,17 @@ use crate::domain::{
         credits::{invoice, lookup},
     },
     state::{
-        payment::Payment, receipt::Kind, record::Key, stop::Step, subscription::Subscription,
+        bill::Settlement,
+        payment::Payment,
+        receipt::Kind,
+        record::Key,
+        stop::Step,
+        subscription::{Subscription, SubscriptionState},
         txn::Txn,
     },
     values::{
-        ids::{PlanKey, SubscriptionId, WalletKey},
+        ids::{PlanKey, SubscriptionId},
+        omitted,
         refusal::{Refusal, ensure},
         time::Time,
     },
@@ -41,6 +47,8 @@ pub struct Change {
     pub proration: Proration,
     #[n(4)]
     pub at_period_end: bool,
+    #[cbor(n(5), with = "omitted", has_nil)]
+    pub restart_cycle: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Encode, Decode)]
@@ -86,6 +94,7 @@ fn version_of(
 
 fn change_subscription(txn: &mut Txn<'_>, change: &Change) -> Step<Changed> {
     let mut subscription = schedule::live(txn, change.id)?;
+    check_timing(&subscription, change)?;
     let (plan, seats) = match change.at_period_end {
         true => (
             change.plan.as_ref().or(subscription.next_plan.as_ref()),
@@ -111,7 +120,12 @@ fn change_subscription(txn: &mut Txn<'_>, change: &Change) -> Step<Changed> {
         .or(old_price)
         .map(|price| Settlement::nothing(price.code));
 
-    let settlement = if change.at_period_end {
+    let settlement = if subscription.is_scheduled() {
+        seat::resize(txn, &mut subscription, seats)?;
+        subscription.plan = version;
+        schedule::lay_out(&txn.journal.head, &mut subscription, plan)?;
+        None
+    } else if change.at_period_end {
         subscription.next_plan = Some(version.key).filter(|key| *key != subscription.plan.key);
         subscription.next_seats = Some(seats).filter(|&seats| seats != subscription.seats);
         subscription.cancel_at_period_end = false;
@@ -121,17 +135,32 @@ fn change_subscription(txn: &mut Txn<'_>, change: &Change) -> Step<Changed> {
         subscription.next_seats.take_if(|_| change.seats.is_some());
         change_now(txn, &mut subscription, change, (version, seats))?
     };
-    for stream in &subscription.streams {
-        if stream.key.recipient == Recipient::Organization {
-            txn.mention(&WalletKey::shared(stream.key.currency.clone()));
-        }
-    }
+    schedule::mention_shared(txn, &subscription);
     Ok(Changed {
         subscription: schedule::save(txn, subscription),
         settlement: settlement
             .filter(|settlement| *settlement != Settlement::nothing(settlement.code))
             .or(nothing),
     })
+}
+
+fn check_timing(subscription: &Subscription, change: &Change) -> Result<(), Refusal> {
+    if !change.at_period_end {
+        subscription.check_running("change it now")?;
+    }
+    let conflict = match () {
+        () if !change.restart_cycle => return Ok(()),
+        () if change.at_period_end => "with at_period_end",
+        () if change.proration == Proration::None => "with PRORATION_NONE",
+        () if subscription.state != SubscriptionState::Active => {
+            "before the first billing interval"
+        }
+        () => return Ok(()),
+    };
+    Err(Refusal::invalid(
+        "restart_cycle",
+        format_args!("cannot be set {conflict}"),
+    ))
 }
 
 /// Gives the subscription the `chosen` plan and seats, and puts in force what the change names of them.
@@ -159,8 +188,14 @@ fn change_now(
     let deals = (deal(&old)?, deal(&new)?);
     deals.1.plan.check_seats(deals.1.seats)?;
     let was_cancelled = was_cancelled(txn, subscription)?;
-    let switch = Switch::new(subscription, deals, change.proration, was_cancelled)
-        .filter(|_| new != old || subscription.is_behind);
+    let switch = Switch::new(
+        subscription,
+        deals,
+        (change.proration, change.restart_cycle),
+        was_cancelled,
+    )
+    .filter(|_| new != old || subscription.is_behind || was_cancelled || change.restart_cycle);
+    subscription.calendar_aligned &= !change.restart_cycle;
 
     if change.seats.is_some() {
         seat::pin_in_force(txn, subscription.id)?;
@@ -252,6 +287,11 @@ fn was_cancelled(txn: &Txn<'_>, subscription: &Subscription) -> Step<bool> {
 /// Gives a benefit the credits that another's debt no longer offsets, by a change to what is in force.
 pub fn rebalance(txn: &mut Txn<'_>, id: SubscriptionId) -> Step<()> {
     let mut subscription = lookup::subscription(txn, id)?;
+    if let Some(pause) = &mut subscription.pause {
+        pause.is_unbalanced = true;
+        txn.put(subscription);
+        return Ok(());
+    }
     let (version, seats) = subscription.in_force();
     let deal = Deal {
         plan: txn.terms.catalog.plan_version(version)?,

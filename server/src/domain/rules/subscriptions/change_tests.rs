@@ -70,3 +70,39 @@ fn a_change_that_could_not_issue_its_credits_is_refused() {
          change seats=2  | refused CurrencyDeleted",
     );
 }
+
+#[test]
+fn a_cycle_restarts_on_the_same_plan() {
+    scenario(
+        "plan pro $30 300
+         s = subscribe pro aligned
+         clock 04-11
+         debit 100
+         change s restart  | due $10, start 04-11, end 05-11, available 300
+         change s restart  | due $0, returned $0, available 300
+         clock 05-11       | period.end 06-11",
+    );
+}
+
+#[test]
+fn a_restart_gives_no_credits_that_are_not_paid_for() {
+    scenario(
+        "plan pro $30 300
+         s = subscribe pro
+         debit 300
+         change s restart       | due $0, available 0
+         change s restart full  | due $30, available 300",
+    );
+}
+
+#[test]
+fn a_restart_needs_a_running_cycle() {
+    scenario(
+        "plan pro $30 300 trial=1d
+         s = subscribe pro
+         change s restart         | refused InvalidArgument; field restart_cycle
+         clock 04-02
+         change s restart none    | refused InvalidArgument; field restart_cycle
+         change s restart at_end  | refused InvalidArgument; field restart_cycle",
+    );
+}

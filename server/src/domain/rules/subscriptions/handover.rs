@@ -65,13 +65,18 @@ fn leave_open(txn: &Txn<'_>, slot: SlotId, from: &mut Wallet, to: &mut Wallet) -
             .made
             .as_ref()
             .is_none_or(|made| made.slot == Some(slot));
-        let overage = if is_led { hold.overage } else { Amount::ZERO };
-        if (reserved + overage).is_positive() {
+        let (overage, overflow) = if is_led {
+            (hold.overage, hold.overflowed())
+        } else {
+            Default::default()
+        };
+        if (reserved + overage + overflow).is_positive() {
             from.left_holds.push(LeftHold {
                 id,
                 slot,
                 reserved,
                 overage,
+                overflow,
             });
         }
     }
@@ -130,6 +135,12 @@ fn hand_over_counts(
             None => {}
         }
         to.counters.push(counter);
+    }
+    for reading in std::mem::take(&mut from.standing) {
+        if !has_others(to) || to.standing.iter().all(|own| own.meter != reading.meter) {
+            to.standing.retain(|own| own.meter != reading.meter);
+            to.standing.push(reading);
+        }
     }
     if !has_others(to) {
         to.period.opened = from.period.opened;

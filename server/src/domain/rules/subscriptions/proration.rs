@@ -8,13 +8,13 @@ use crate::domain::{
     catalog::plan::BenefitKey,
     rules::credits::{adjustment, repayment, rollover},
     state::{
-        account::ShiftId,
         allowance::Allowance,
         feed::{Feed, FeedState, StreamId},
         grant::{Grant, Phase},
         journal::Journal,
         ledger::EntryType,
         missed::End,
+        shift::ShiftId,
         source::Source,
         stop::Step,
         txn::Txn,
@@ -37,6 +37,8 @@ pub struct Move<'a> {
     pub shift: Option<&'a ShiftId>,
     /// Where it notes the end of the old cycle, if a new one is prorated.
     pub closing_shift: Option<&'a ShiftId>,
+    /// The invoice waits for money already.
+    pub is_unpaid: bool,
 }
 
 /// The wallet's credits beyond what the plans give.
@@ -90,7 +92,7 @@ pub fn prorate(
                 wallet,
                 stream,
                 End::Closed,
-                (had, excess.closing),
+                (had, had - old.lost),
                 step.closing_shift,
             );
             earned = if step.switch.restarts {
@@ -119,8 +121,16 @@ pub fn prorate(
         .iter_mut()
         .for_each(|allowance| allowance.is_added = !is_whole);
     if let Some(old) = &old {
-        if old.benefit.on_payment != step.supply.benefit.on_payment {
-            due += swap_unlike(&mut txn.journal, wallet, &terms, old, precision);
+        // What is paid for stays, also under a plan that waits.
+        if old.benefit.on_payment != step.supply.benefit.on_payment
+            && (old.benefit.on_payment || step.is_unpaid)
+        {
+            let swapped = swap_unlike(&mut txn.journal, wallet, &terms, old, precision);
+            due += swapped;
+            if let Some(feed) = wallet.feed_mut(stream) {
+                let left = old.full.share_left(old.rate, now).floor(precision);
+                feed.firm_rate = feed.firm_rate.min(old.rate.scale(left - swapped, left));
+            }
         }
         if old.state != FeedState::Live || !step.supply.benefit.issues_as(&old.benefit) {
             give_terms(wallet, &terms, now);
@@ -138,7 +148,7 @@ pub fn prorate(
         &mut excess.after
     } = beyond;
     allowance::note_turn(&txn.journal, wallet, stream, Some(&terms), |turn| {
-        turn.takes_back = true;
+        (turn.takes_back, turn.slack) = (true, covered.less(debt));
         (turn.excess, turn.shift, turn.heir) = (beyond, step.shift.cloned(), step.heir.cloned());
     });
     allowance::issue(txn, wallet, step.supply, terms, due.less(had))?;
@@ -167,13 +177,14 @@ pub fn replace(
     }
     if let Some(old) = old {
         let unearned = old.full.share_left(old.rate, now);
-        excess.after = (unearned + old.debt).less(lapsed + old.lost);
+        let beyond = unearned + old.debt - lapsed - old.lost;
+        excess.after = beyond.max(Amount::ZERO);
         close(
             &txn.journal,
             wallet,
             stream,
             End::Lapsed,
-            (old.debt, excess.after),
+            (old.debt, beyond),
             step.shift,
         );
     }
@@ -194,13 +205,14 @@ fn current(wallet: &Wallet, stream: StreamId, now: Time) -> Vec<usize> {
     current
 }
 
-/// Makes a benefit's grants no longer part of the current allowance.
+/// Makes a benefit's grants no longer part of the current allowance. `beyond` is the excess or, if
+/// negative, the slack.
 fn close(
     journal: &Journal,
     wallet: &mut Wallet,
     stream: StreamId,
     end: End,
-    (debt, excess): (Amount, Amount),
+    (debt, beyond): (Amount, Amount),
     shift: Option<&ShiftId>,
 ) {
     for index in wallet.grants_where(|grant| grant.is_current_allowance(stream, journal.now())) {
@@ -213,7 +225,8 @@ fn close(
     }
     allowance::note_turn(journal, wallet, stream, None, |turn| {
         turn.takes_back = end == End::Closed;
-        (turn.debt, turn.excess, turn.shift, turn.end) = (debt, excess, shift.cloned(), Some(end));
+        (turn.debt, turn.shift, turn.end) = (debt, shift.cloned(), Some(end));
+        (turn.excess, turn.slack) = (beyond.max(Amount::ZERO), (-beyond).max(Amount::ZERO));
     });
 }
 

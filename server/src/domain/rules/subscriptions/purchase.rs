@@ -2,17 +2,28 @@
 
 use minicbor::Encode;
 
+use super::{bill, fiat};
 use crate::domain::{
-    catalog::plan::Recipient,
+    catalog::plan::{Plan, Recipient},
     rules::{
         command::Command,
-        credits::{invoice, issuance, lookup, repayment},
+        credits::{invoice, issuance, lookup, payment, repayment},
     },
-    state::{grant::Grant, payment::Payment, receipt::Kind, source::Source, stop::Step, txn::Txn},
+    state::{
+        bill::{BillKind, Settlement},
+        grant::Grant,
+        invoice::Invoice,
+        payment::Payment,
+        receipt::Kind,
+        source::Source,
+        stop::Step,
+        txn::Txn,
+    },
     values::{
         amount::Amount,
         ids::{InvoiceId, PlanKey, SeatId, WalletKey},
-        note::Metadata,
+        money::Money,
+        note::{Metadata, Note},
         refusal::{Reason, Refusal, ensure},
     },
 };
@@ -54,6 +65,15 @@ fn purchase(txn: &mut Txn<'_>, purchase: &Purchase) -> Step<Vec<Grant>> {
         .invoice
         .clone()
         .or_else(|| plan.waits_for_payment().then(|| invoice::open(txn)));
+    if let Some(price) = plan.price {
+        ask(
+            txn,
+            purchase,
+            plan,
+            price.with(price.amount.times(purchase.quantity)),
+            invoice.clone(),
+        )?;
+    }
     let is_paid = invoice
         .as_ref()
         .map(|invoice| invoice::payment(txn, invoice))
@@ -105,10 +125,61 @@ fn purchase(txn: &mut Txn<'_>, purchase: &Purchase) -> Step<Vec<Grant>> {
         );
         grant.note.metadata.clone_from(&purchase.metadata);
         grant.set_cost(cost);
-        let index = issuance::issue(txn, &mut wallet, grant, false)?;
+        let index = issuance::issue(txn, &mut wallet, grant, None)?;
         repayment::repay_from_arrivals(txn, &mut wallet)?;
         grants.push(wallet.grants[index].clone());
         txn.put(wallet);
     }
     Ok(grants)
+}
+
+/// Bills a purchase, on an invoice of its own if it has none.
+fn ask(
+    txn: &mut Txn<'_>,
+    purchase: &Purchase,
+    plan: &Plan,
+    price: Money,
+    id: Option<InvoiceId>,
+) -> Step<()> {
+    let known = purchase
+        .invoice
+        .clone()
+        .map(|id| txn.get::<Invoice>(id))
+        .transpose()?
+        .flatten();
+    let id = id.unwrap_or_else(|| invoice::open(txn));
+    // The money that confirmed it was for another purchase alone.
+    if let Some(known) = known.as_ref().filter(|known| known.is_self_paid) {
+        invoice::check_awaited(&id, known.payment)?;
+    }
+    let mut applied = Amount::ZERO;
+    if plan.apply_balance && invoice::payment(txn, &id)? == Payment::Awaited {
+        let note = Note {
+            metadata: purchase.metadata.clone(),
+            ..Note::default()
+        };
+        applied = fiat::hold_for(txn, price, &id, note)?.map_or(applied, |hold| hold.amount);
+    }
+    // An invoice that is known already has more to be paid for.
+    if applied.is_positive() && applied == price.amount && known.is_none() {
+        payment::resolve_payment(txn, &id, Payment::Confirmed)?;
+        txn.edit(
+            id.clone(),
+            || Invoice::new(id.clone()),
+            |invoice| invoice.is_self_paid = true,
+        )?;
+    }
+    let draft = bill::Draft {
+        invoice: id,
+        kind: BillKind::Pack,
+        plan: plan.key.clone(),
+        subscription: None,
+        settlement: Settlement::of_price(price, applied),
+        metadata: purchase.metadata.clone(),
+    };
+    bill::issue(
+        txn,
+        draft,
+        plan.waits_for_payment() || applied.is_positive(),
+    )
 }

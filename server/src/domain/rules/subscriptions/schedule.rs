@@ -1,15 +1,21 @@
 //! Keeping a subscription, and when it is next due.
 
+use chrono::TimeDelta;
 use minicbor::Encode;
 
 use crate::domain::{
-    catalog::versions::Catalog,
+    catalog::{
+        plan::{Plan, Recipient},
+        versions::Catalog,
+    },
     rules::{command::Command, credits::lookup},
-    state::{receipt::Kind, record::Key, stop::Step, subscription::Subscription, txn::Txn},
+    state::{
+        head::Head, receipt::Kind, record::Key, stop::Step, subscription::Subscription, txn::Txn,
+    },
     values::{
-        ids::SubscriptionId,
-        refusal::{Reason, Refusal},
-        time::Time,
+        ids::{SubscriptionId, WalletKey},
+        refusal::{Reason, Refusal, ensure},
+        time::{Moment, Span, Time},
     },
 };
 
@@ -46,11 +52,12 @@ pub fn live(txn: &Txn<'_>, id: SubscriptionId) -> Step<Subscription> {
 
 /// Stores a subscription, and when it is next due.
 pub fn save(txn: &mut Txn<'_>, subscription: Subscription) -> Subscription {
-    let due = subscription
-        .streams
-        .iter()
-        .filter_map(|stream| stream.next)
-        .fold(subscription.period.end, Time::min);
+    let parts = subscription.streams.iter().filter_map(|stream| stream.next);
+    let due = match subscription.pause {
+        Some(pause) => pause.resume.unwrap_or(Time::MAX),
+        None if subscription.is_scheduled() => subscription.start(),
+        None => parts.fold(subscription.period.end, Time::min),
+    };
     txn.journal
         .head
         .subscriptions
@@ -61,4 +68,59 @@ pub fn save(txn: &mut Txn<'_>, subscription: Subscription) -> Subscription {
     }
     txn.put(subscription.clone());
     subscription
+}
+
+/// Sets the trial, the cycle and the first period of one that has not begun.
+pub fn lay_out(head: &Head, subscription: &mut Subscription, plan: &Plan) -> Result<(), Refusal> {
+    let start = subscription.start();
+    if !subscription.has_own_trial {
+        let trial = plan.trial.filter(|_| !(plan.trial_once && head.had_trial));
+        subscription.trial_end = trial.map(|trial| {
+            Moment::at(start, subscription.cycle.zone())
+                .plus(trial)
+                .time()
+        });
+    }
+    subscription.restart_cycle(
+        plan.billing_interval()?,
+        subscription.trial_end.unwrap_or(start),
+    );
+    let end = subscription
+        .trial_end
+        .unwrap_or(subscription.cycle.span().end);
+    subscription.period = Span { start, end }.until(subscription.end_time);
+    Ok(())
+}
+
+/// A cycle is found by walking to it, so a date that it counts from must be within reach.
+pub fn check_near(field: &str, time: Option<Time>, now: Time) -> Result<(), Refusal> {
+    const HUNDRED_YEARS: TimeDelta = TimeDelta::days(36_525);
+    ensure(
+        time.is_none_or(|time| time.since(now).abs() <= HUNDRED_YEARS),
+        field,
+        format_args!("must be within 100 years of the current time, {now}"),
+    )
+}
+
+pub fn check_end(subscription: &Subscription, now: Time) -> Result<(), Refusal> {
+    let earliest = subscription.start().max(now);
+    let what = if earliest == now {
+        "the current time"
+    } else {
+        "the start"
+    };
+    ensure(
+        subscription.end_time.is_none_or(|end| end > earliest),
+        "end_time",
+        format_args!("must be after {what}, {earliest}"),
+    )
+}
+
+/// Puts the shared wallets that it feeds in the reply.
+pub fn mention_shared(txn: &mut Txn<'_>, subscription: &Subscription) {
+    for stream in &subscription.streams {
+        if stream.key.recipient == Recipient::Organization {
+            txn.mention(&WalletKey::shared(stream.key.currency.clone()));
+        }
+    }
 }

@@ -1,8 +1,10 @@
 //! Subscribing, with or without a trial.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use minicbor::Encode;
 
-use super::{renewal, schedule};
+use super::{instant, opening, renewal, schedule};
 use crate::domain::{
     rules::command::Command,
     state::{
@@ -14,10 +16,12 @@ use crate::domain::{
         txn::Txn,
     },
     values::{
-        ids::{PlanKey, SeatId},
+        amount::Amount,
+        ids::{CurrencyKey, PlanKey, SeatId},
         note::Metadata,
+        omitted,
         refusal::{Reason, Refusal, ensure},
-        time::{Moment, Span, Time, Zone},
+        time::{Span, Time, Zone},
     },
 };
 
@@ -39,6 +43,62 @@ pub struct NewSubscription {
     pub end_time: Option<Time>,
     #[n(6)]
     pub metadata: Metadata,
+    #[n(7)]
+    pub start: Option<Time>,
+    #[n(8)]
+    pub anchor: Option<Time>,
+    #[cbor(n(9), with = "omitted", has_nil)]
+    pub opening_usage: BTreeMap<CurrencyKey, Amount>,
+    #[n(10)]
+    pub trial_end: Option<Time>,
+    #[cbor(n(11), with = "omitted", has_nil)]
+    pub skip_trial: bool,
+    /// The current interval has been paid for elsewhere.
+    #[cbor(n(12), with = "omitted", has_nil)]
+    pub paid: bool,
+    /// An earlier subscription had a trial. Format 1 did not note that with the customer.
+    #[cbor(skip)]
+    pub had_trial: bool,
+}
+
+impl NewSubscription {
+    fn check(&self, now: Time) -> Result<(), Refusal> {
+        let start = self.start.unwrap_or(now);
+        for (field, time) in [
+            ("start_time", self.start),
+            ("anchor_time", self.anchor),
+            ("trial_end_time", self.trial_end),
+        ] {
+            schedule::check_near(field, time, now)?;
+        }
+        ensure(
+            self.trial_end.is_none_or(|end| end > start),
+            "trial_end_time",
+            format_args!("must be after the start, {start}"),
+        )?;
+        ensure(
+            self.trial_end.is_none() || !self.skip_trial,
+            "skip_trial",
+            "cannot be set with trial_end_time",
+        )?;
+        ensure(
+            self.anchor.is_none() || !self.calendar_aligned,
+            "anchor_time",
+            "cannot be set with calendar_aligned",
+        )?;
+        let is_used = self
+            .opening_usage
+            .values()
+            .any(|amount| amount.is_positive());
+        for (field, is_set) in [("opening_usage", is_used), ("paid", self.paid)] {
+            ensure(
+                !is_set || start <= now,
+                field,
+                "cannot be set with a start_time in the future",
+            )?;
+        }
+        Ok(())
+    }
 }
 
 impl Command for NewSubscription {
@@ -55,11 +115,7 @@ fn subscribe(txn: &mut Txn<'_>, new: &NewSubscription) -> Step<Subscription> {
     let interval = plan.billing_interval()?;
     txn.terms.check_on_sale(plan)?;
     plan.check_seats(new.seats)?;
-    ensure(
-        new.end_time.is_none_or(|end| end > txn.now()),
-        "end_time",
-        format_args!("must be after the current time, {}", txn.now()),
-    )?;
+    new.check(txn.now())?;
     if txn.journal.head.subscriptions.len() >= MAX_LIVE_SUBSCRIPTIONS {
         return Err(Refusal::new(
             Reason::LimitExceeded,
@@ -69,25 +125,13 @@ fn subscribe(txn: &mut Txn<'_>, new: &NewSubscription) -> Step<Subscription> {
         )
         .into());
     }
-    let trial_end = plan
-        .trial
-        .map(|trial| Moment::at(txn.now(), new.zone).plus(trial).time());
     let mut subscription = Subscription {
         id: txn.journal.head.next_id(),
-        state: if trial_end.is_some() {
-            SubscriptionState::Trialing
-        } else {
-            SubscriptionState::Active
-        },
+        state: SubscriptionState::Scheduled,
         plan: version,
         seats: new.seats,
         assigned_seats: new.holders.len() as u32,
-        cycle: Cycle::starting(
-            trial_end.unwrap_or(txn.now()),
-            new.zone,
-            interval,
-            new.calendar_aligned,
-        ),
+        cycle: Cycle::starting(txn.now(), new.zone, interval, false),
         calendar_aligned: new.calendar_aligned,
         period: Span {
             start: txn.now(),
@@ -105,11 +149,32 @@ fn subscribe(txn: &mut Txn<'_>, new: &NewSubscription) -> Step<Subscription> {
         next_plan: None,
         next_seats: None,
         invoice: None,
-        trial_end,
+        trial_end: new.trial_end,
         end_time: new.end_time,
+        start: new.start,
+        anchor: new.anchor,
+        has_own_trial: new.skip_trial || new.trial_end.is_some(),
+        is_trial_cut: false,
+        pause: None,
+        pauses: Vec::new(),
+        earlier_currencies: BTreeSet::new(),
     };
+    schedule::check_end(&subscription, txn.now())?;
     txn.journal.head.has_accounts = true;
+    txn.journal.head.had_trial |= new.had_trial;
     txn.put(Roster::new(subscription.id, new.seats, &new.holders));
-    renewal::begin_interval(txn, &mut subscription, plan)?;
-    Ok(schedule::save(txn, subscription))
+    if subscription.start() > txn.now() {
+        schedule::lay_out(&txn.journal.head, &mut subscription, plan)?;
+        return Ok(schedule::save(txn, subscription));
+    }
+    renewal::begin(txn, &mut subscription, plan, new.paid)?;
+    let subscription = schedule::save(txn, subscription);
+    for (currency, &amount) in &new.opening_usage {
+        opening::charge(txn, &subscription, currency, amount)?;
+    }
+    // Credits with a short expiry of their own may have ended by now.
+    if subscription.start() < txn.now() {
+        instant::apply(txn, &[], &[])?;
+    }
+    Ok(subscription)
 }

@@ -6,12 +6,15 @@ use super::{
     switch::{Switch, Treatment},
 };
 use crate::domain::{
-    catalog::plan::{Benefit, BenefitKey},
+    catalog::{
+        plan::{Benefit, BenefitKey},
+        versions::Terms,
+    },
     rules::credits::{lookup, settlement},
     state::{
-        account::{Line, ShiftId},
         feed::{Feed, FeedState},
         lot::Closing,
+        shift::{Line, ShiftId},
         stop::Step,
         subscription::{Stream, Subscription},
         txn::Txn,
@@ -30,6 +33,8 @@ pub struct Places {
     pub shift: Option<ShiftId>,
     /// The end of the old cycle, if a new one is prorated.
     pub closing_shift: Option<ShiftId>,
+    /// The invoice waits for money already.
+    pub is_unpaid: bool,
 }
 
 /// What a change did to one benefit, over all its wallets.
@@ -38,6 +43,8 @@ pub struct Tally {
     pub closing_excess: Amount,
     /// How much of the old quota a benefit that stays as it is has beyond the new one.
     pub kept: Amount,
+    /// Its credits for the time left that do not wait for the invoice, before the change and after it.
+    pub firm: (Amount, Amount),
     /// The first shift of the account that a release can still alter.
     pub oldest_open: Option<u32>,
     bequest: Amount,
@@ -97,12 +104,7 @@ pub fn switch_all(
         let step = run.subscription.step_of(benefit);
         streams.extend(match switch.treatment(key, benefit) {
             Treatment::Keep => find(key).cloned(),
-            _ => Some(Stream {
-                key: key.clone(),
-                step,
-                next: Some(run.subscription.slice(step, txn.now()).span.end),
-                heir: None,
-            }),
+            _ => Some(run.subscription.open_stream(key.clone(), step, txn.now())),
         });
     }
     subscription.streams = streams;
@@ -126,6 +128,8 @@ impl Run<'_> {
         mut inherited: Amount,
     ) -> Step<bool> {
         let (subscription, key) = (self.subscription, tally.line.benefit.clone());
+        let benefit = benefit.map(|benefit| subscription.terms_of(benefit));
+        let benefit = benefit.as_deref();
         let quota = benefit.map_or(Ok(Amount::ZERO), |benefit| {
             allowance::quota(txn.terms, subscription, benefit)
         })?;
@@ -174,6 +178,7 @@ impl Run<'_> {
                     subscription.slice(subscription.step_of(terms), txn.now())
                 }),
                 is_asked: self.switch.heirs.is_none(),
+                since: txn.now(),
             };
             let last = old.as_ref().filter(|_| treatment != Treatment::Replace);
             let mut new = match old.as_ref().filter(|_| !is_fed) {
@@ -219,7 +224,9 @@ impl Run<'_> {
             heir: tally.line.heir.as_ref(),
             shift: self.places.shift.as_ref(),
             closing_shift: self.places.closing_shift.as_ref(),
+            is_unpaid: self.places.is_unpaid,
         };
+        tally.firm.0 += self.firm_credits(txn.terms, feeds.0.as_ref())?;
         let excess = match (treatment, feeds) {
             (Treatment::Keep, (Some(old), new)) => {
                 tally.kept += old.quota.less(new.quota);
@@ -230,8 +237,27 @@ impl Run<'_> {
                 proration::prorate(txn, wallet, &step, feeds, treatment == Treatment::AddWhole)?
             }
         };
+        tally.firm.1 += self.firm_credits(txn.terms, wallet.feed(supply.stream))?;
         tally.add(&excess, wallet, self.places);
         Ok(())
+    }
+
+    fn firm_credits(&self, terms: Terms<'_>, feed: Option<&Feed>) -> Step<Amount> {
+        let Some(feed) = feed else {
+            return Ok(Amount::ZERO);
+        };
+        let this_part = feed.full.share_left(feed.sure_rate(), terms.now);
+        if feed.benefit.on_payment || feed.benefit.allocate_every.is_none() {
+            return Ok(this_part);
+        }
+        let slice = self
+            .subscription
+            .slice(self.subscription.step_of(&feed.benefit), terms.now);
+        Ok(this_part
+            + slice.rest_of(
+                feed.quota,
+                terms.currency(&feed.benefit.currency)?.precision,
+            ))
     }
 
     /// Moves what a feed has spent to the account's line, and returns it as the change finds it.
@@ -262,6 +288,7 @@ impl Run<'_> {
             feed.entitled,
             feed.given,
             feed.borrowed,
+            feed.firm_rate,
         ) = Default::default();
         if is_afresh {
             (feed.chapter, feed.debt, feed.lost) =
@@ -278,11 +305,14 @@ impl Run<'_> {
             .subscription
             .slice(step, txn.now())
             .rest_of(feed.quota, precision);
-        let after = feed.debt.less(later + feed.lost);
+        let (after, slack) = (
+            feed.debt.less(later + feed.lost),
+            (later + feed.lost).less(feed.debt),
+        );
         feed.plan = self.subscription.in_force().0.clone();
         wallet.set_feed(feed);
         allowance::note_turn(&txn.journal, wallet, stream, None, |turn| {
-            (turn.excess, turn.shift) = (after, self.places.shift.clone());
+            (turn.excess, turn.slack, turn.shift) = (after, slack, self.places.shift.clone());
         });
         Ok(Excess {
             after,
@@ -303,6 +333,7 @@ impl Tally {
             },
             closing_excess: Amount::ZERO,
             kept: Amount::ZERO,
+            firm: Default::default(),
             oldest_open: None,
             bequest: Amount::ZERO,
         }

@@ -58,19 +58,20 @@ pub struct Switch<'a> {
 }
 
 impl<'a> Switch<'a> {
-    /// `None` if nothing changes before the next interval.
+    /// `None` if nothing changes before the next interval. With `restart`, a new cycle starts in any case.
     pub fn new(
         subscription: &Subscription,
         (old, new): (Deal<'a>, Deal<'a>),
-        mode: Proration,
+        (mode, restart): (Proration, bool),
         was_cancelled: bool,
     ) -> Option<Self> {
         let mode_of = |benefit: &Benefit| benefit.proration.unwrap_or(mode);
         let in_trial = subscription.trial().is_some();
-        let keeps_interval = in_trial || subscription.cycle.has_length_of(new.plan.interval?);
+        let keeps_interval =
+            in_trial || !restart && subscription.cycle.has_length_of(new.plan.interval?);
         let waits = match () {
             // A plan without a trial gives nothing before it is paid for.
-            () if in_trial && new.plan.trial.is_none() => true,
+            () if in_trial && new.plan.trial.is_none() && new.plan.key != old.plan.key => true,
             // The new plan's amounts are for an interval that has not begun.
             () if !keeps_interval => mode == Proration::None,
             () => new
@@ -86,7 +87,11 @@ impl<'a> Switch<'a> {
             () if whole.peek().is_none() => Pricing::Prorated,
             () if mode == Proration::Full => Pricing::Whole,
             () if old.plan.key != new.plan.key => Pricing::WholeLessUnused,
-            () if new.seats > old.seats && !was_cancelled && whole.any(Benefit::follows_seats) => {
+            () if new.seats > old.seats
+                && !was_cancelled
+                && !restart
+                && whole.any(Benefit::follows_seats) =>
+            {
                 Pricing::WholeSeats
             }
             () => Pricing::Prorated,

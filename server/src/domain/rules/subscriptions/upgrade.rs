@@ -5,13 +5,14 @@ use crate::domain::{
     catalog::currency::Currency,
     rules::credits::{invoice, lookup},
     state::{
-        account::{IntervalAccount, Line, Shift, ShiftId},
+        account::IntervalAccount,
         feed::{FeedState, StreamId},
         grant::Phase,
         ledger::EntryType,
         legacy::OldBilling,
         payment::Payment,
         record::Key,
+        shift::{Line, Shift, ShiftId},
         slot::SlotId,
         source::Source,
         stop::Step,
@@ -44,6 +45,7 @@ pub fn upgrade(txn: &mut Txn<'_>) -> Step<()> {
             subscription.is_behind = is_behind(txn, &subscription, &old)?;
             seat::note_currencies(txn, &subscription)?;
         }
+        txn.journal.head.had_trial |= subscription.had_trial();
         txn.put(subscription);
     }
     txn.journal.head.has_accounts = true;
@@ -139,6 +141,10 @@ fn upgrade_grants(
     now: Time,
 ) -> Amount {
     let mut spent = Amount::ZERO;
+    let has_expiry = wallet
+        .feed(stream)
+        .and_then(|feed| feed.benefit.policy.as_ref()?.expiry)
+        .is_some();
     for grant in wallet
         .grants
         .iter_mut()
@@ -152,6 +158,7 @@ fn upgrade_grants(
         else {
             continue;
         };
+        allowance.has_own_expiry = has_expiry || grant.expire != Some(allowance.until);
         if is_current {
             // The turn that is noted now takes the place of `owed`.
             (allowance.chapter, allowance.owed) = (1, Amount::ZERO);
@@ -175,8 +182,7 @@ fn new_account(
     let waits = old.on_payment && payment == Payment::Awaited;
     let mut account = billing::new_account(subscription, id.clone(), old.rate, old.withheld, waits);
     if let Some(rate) = old.rate.filter(|_| old.recharged && waits) {
-        account.firm = paid_by_wallet(txn, subscription, rate.code)?;
-        account.received = account.firm.max(Amount::ZERO);
+        account.received = paid_by_wallet(txn, subscription, rate.code)?.max(Amount::ZERO);
         // How much of it is the interval's price is not known. This way no surplus is paid early.
         account.unpaid_changes = std::mem::take(&mut account.unpaid_price).less(account.received);
     }
@@ -195,6 +201,11 @@ fn open_account(
         account.push(Shift {
             time: Time::MIN,
             difference: -old.withheld,
+            firm_difference: if old.on_payment {
+                Amount::ZERO
+            } else {
+                -old.withheld
+            },
             price: old.withheld,
             lines,
             ..Shift::default()

@@ -3,31 +3,21 @@
 use chrono::TimeDelta;
 use minicbor::{Decode, Encode};
 
-use super::{level, rating, tariff};
+use super::charging::{self, Use};
 use crate::domain::{
-    catalog::{
-        meter::{Aggregation, Meter},
-        versions::Catalog,
-    },
-    rules::{
-        command::Command,
-        credits::{cover::Spend, debit, lookup, refund, spending},
-    },
+    catalog::versions::Catalog,
+    rules::{command::Command, credits::lookup},
     state::{
-        counter::{Counter, Paid},
-        debit::Part,
-        event::{Event, EventCharge, RecordedEvent},
-        ledger::Cause,
+        event::{Event, EventCharge, RecordedEvent, Superseded},
         receipt::Kind,
         record::Key,
         stop::Step,
         txn::Txn,
-        wallet::Wallet,
     },
     values::{
-        amount::Amount,
-        ids::{DebitId, EventId},
+        ids::EventId,
         refusal::{Reason, Refusal, ensure},
+        time::Time,
     },
 };
 
@@ -48,6 +38,9 @@ pub struct NewEvent {
     pub enforce: bool,
     #[cbor(skip)]
     pub window: EventWindow,
+    /// A repeat is charged by the meters that could not charge it before.
+    #[cbor(skip)]
+    pub charge_unmatched: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Encode, Decode)]
@@ -64,7 +57,10 @@ impl Command for NewEvent {
     const SHOWS_WALLETS: bool = false;
 
     fn likely_needs(&self, catalog: &Catalog, keys: &mut Vec<Key>) {
-        for meter in catalog.meters_for(&self.event.name) {
+        for meter in catalog
+            .meters_for(Some(&self.event.name))
+            .chain(catalog.meters_for(None))
+        {
             lookup::spending_keys(&meter.price.currency, self.event.seat.as_ref(), keys);
         }
         keys.push(Key::RecordedEvent(self.id.clone()));
@@ -79,18 +75,8 @@ fn ingest(txn: &mut Txn<'_>, new: &NewEvent) -> Step<Ingested> {
     let NewEvent {
         id, event, window, ..
     } = new;
-    if let Some(first) = txn.peek::<RecordedEvent>(id.clone())? {
-        if first.event != *event {
-            return Err(Refusal::new(
-                Reason::RequestIdReused,
-                format!("id {id:?} belongs to an event with other content"),
-            )
-            .into());
-        }
-        return Ok(Ingested {
-            charges: first.charges.clone(),
-            duplicate: true,
-        });
+    if let Some(first) = txn.get::<RecordedEvent>(id.clone())? {
+        return repeat(txn, new, first);
     }
     let (earliest, latest) = (txn.now().plus(-window.past), txn.now().plus(window.future));
     ensure(
@@ -100,14 +86,13 @@ fn ingest(txn: &mut Txn<'_>, new: &NewEvent) -> Step<Ingested> {
         "time",
         format_args!("must be from {earliest} to {latest}"),
     )?;
-    let mut charges = Vec::new();
+    let (mut charges, time) = (Vec::new(), event.time.unwrap_or(txn.now()));
     for meter in txn
         .terms
         .catalog
-        .meters_for(&event.name)
-        .filter(|meter| meter.takes(&event.properties))
+        .meters_taking(&event.name, &event.properties)
     {
-        charges.push(charge_meter(txn, meter, new)?);
+        charges.push(charging::charge(txn, meter, &new.usage(time))?);
     }
     let number = txn.journal.head.next_number();
     txn.put(RecordedEvent {
@@ -117,6 +102,7 @@ fn ingest(txn: &mut Txn<'_>, new: &NewEvent) -> Step<Ingested> {
         arrived: txn.now(),
         charges: charges.clone(),
         refunded: false,
+        superseded: Vec::new(),
     });
     Ok(Ingested {
         charges,
@@ -124,117 +110,68 @@ fn ingest(txn: &mut Txn<'_>, new: &NewEvent) -> Step<Ingested> {
     })
 }
 
-fn charge_meter(txn: &mut Txn<'_>, meter: &Meter, new: &NewEvent) -> Step<EventCharge> {
-    let (event, zero) = (&new.event, Amount::ZERO);
-    let units = meter.units(&event.properties)?;
-    let mut charge = EventCharge {
-        meter: meter.key.clone(),
-        currency: meter.price.currency.clone(),
-        units,
-        charged: zero,
-        uncovered: zero,
-        refunded: zero,
-        available: None,
-        debit: None,
-    };
-    let tariff = tariff::tariff(txn.terms, meter, |currency| {
-        lookup::spending_wallet(txn, currency, event.seat.as_ref())
-    })?;
-    let Some((mut wallet, price)) = tariff.filter(|(wallet, _)| wallet.active) else {
-        return Ok(charge);
-    };
-    charge.currency = price.currency.clone();
-
-    let position = wallet
-        .counters
-        .iter()
-        .position(|counter| counter.meter == meter.key);
-    let mut counter = position
-        .map(|index| wallet.counters.swap_remove(index))
-        .filter(|counter| counter.counts(meter))
-        .unwrap_or_else(|| Counter::new(meter));
-    if wallet.period.subscription.is_none() {
-        counter.month_end = Some(wallet.period.span.end);
+/// A repeat gets the first answer, unless it asks for what found no meter or no wallet to be charged.
+fn repeat(txn: &mut Txn<'_>, new: &NewEvent, mut first: RecordedEvent) -> Step<Ingested> {
+    if first.event != new.event {
+        let message = format!("id {:?} belongs to an event with other content", new.id);
+        return Err(Refusal::new(Reason::RequestIdReused, message).into());
     }
-    let cause = Cause {
-        event: Some(new.id.clone()),
-        meter: Some(meter.key.clone()),
-        spender: wallet.spender(event.seat.as_ref()).cloned(),
-        ..Cause::default()
-    };
-    let (time, precision) = (
-        event.time.unwrap_or(txn.now()),
-        txn.terms.currency(&price.currency)?.precision,
-    );
-    if let Some(reading) = rating::reading(&mut counter, units, time, wallet.period.opened) {
-        let due = rating::rate(&mut counter, reading, price, &event.properties, precision)?;
-        if due.is_positive() {
-            (charge.debit, charge.charged) =
-                pay(txn, &mut wallet, &mut counter, due, new.enforce, &cause)?;
-            charge.uncovered = due - charge.charged;
+    let has_wallet = |charge: &EventCharge| charge.available.is_some();
+    let (mut charges, is_unmatched) =
+        (first.charges.clone(), !first.charges.iter().any(has_wallet));
+    let (mut meters, mut is_charged) = (Vec::new(), false);
+    if new.charge_unmatched {
+        meters = txn
+            .terms
+            .catalog
+            .meters_taking(&new.event.name, &new.event.properties);
+        charges.retain(|_| !is_unmatched);
+    }
+    for meter in meters {
+        let place = charges
+            .iter()
+            .position(|charge| charge.meter == meter.key && !has_wallet(charge));
+        if is_unmatched || place.is_some() {
+            let usage = Use {
+                is_resent: true,
+                ..new.usage(first.time())
+            };
+            let charge = charging::charge(txn, meter, &usage)?;
+            is_charged |= has_wallet(&charge);
+            match place {
+                Some(place) => charges[place] = charge,
+                None => charges.push(charge),
+            }
         }
     }
-    let (key, refunds) = (wallet.key.clone(), level::paid_above(txn, &mut counter)?);
-    wallet.counters.push(counter);
-    txn.put(wallet);
-    for (id, amount) in refunds {
-        charge.refunded +=
-            refund::refund_debit(txn, refund::find_debit(txn, id)?, amount, false, &cause)?
-                .refunded;
+    if !is_charged {
+        let duplicate = !(new.charge_unmatched && is_unmatched);
+        return Ok(Ingested {
+            charges: if duplicate { first.charges } else { charges },
+            duplicate,
+        });
     }
-    charge.available = txn
-        .peek::<Wallet>(key)?
-        .map(|wallet| wallet.balance.available);
-    Ok(charge)
+    let number = std::mem::replace(&mut first.number, txn.journal.head.next_number());
+    first.superseded.push(Superseded {
+        number,
+        charges: std::mem::replace(&mut first.charges, charges.clone()),
+    });
+    first.refunded = false;
+    txn.put(first);
+    Ok(Ingested {
+        charges,
+        duplicate: false,
+    })
 }
 
-/// Charges what a counter has newly rated. Returns the debit, and how much it covers.
-fn pay(
-    txn: &mut Txn<'_>,
-    wallet: &mut Wallet,
-    counter: &mut Counter,
-    due: Amount,
-    enforce: bool,
-    cause: &Cause,
-) -> Step<(Option<DebitId>, Amount)> {
-    let is_level = counter.aggregation == Aggregation::Last;
-    let joint = is_level
-        .then(|| level::debit_for(txn, wallet, counter))
-        .transpose()?;
-    let id = joint
-        .as_ref()
-        .map_or(txn.journal.next_debit(), |debit| debit.id);
-    let spend = Spend {
-        amount: due,
-        partial: !enforce,
-        spender: cause.spender.as_ref(),
-        meter: cause.meter.as_ref(),
-        ..Spend::default()
-    };
-    let parts = debit::charge(
-        txn,
-        wallet,
-        spend,
-        &Cause {
-            debit: Some(id),
-            ..cause.clone()
-        },
-    )?;
-    let amount: Amount = parts.iter().map(Part::amount).sum();
-    if let Some(mut debit) = joint.filter(|_| amount.is_positive()) {
-        if !wallet.is_unlimited() {
-            spending::extend_share(txn.terms, wallet, &mut debit.counted, spend.spender, amount)?;
+impl NewEvent {
+    fn usage(&self, time: Time) -> Use<'_> {
+        Use {
+            id: &self.id,
+            event: &self.event,
+            time,
+            enforce: self.enforce,
+            is_resent: false,
         }
-        parts.into_iter().for_each(|part| debit.push(part));
-        txn.put(debit);
-        level::note_paid(
-            counter,
-            Paid {
-                debit: id,
-                from: counter.rated - due,
-                amount,
-            },
-        );
     }
-    Ok((amount.is_positive().then_some(id), amount))
 }

@@ -5,7 +5,7 @@ use crate::domain::{
         meter::Aggregation,
         price::{Cost, Price},
     },
-    state::counter::{Counter, Layer, Paid},
+    state::counter::{Counter, Layer, Package, Paid},
     values::{
         amount::{Amount, Precision},
         note::Metadata,
@@ -25,7 +25,9 @@ pub fn reading(
     period_opened: Time,
 ) -> Option<Amount> {
     match counter.aggregation {
-        Aggregation::Count | Aggregation::Sum => Some(counter.units + units),
+        Aggregation::Count | Aggregation::Sum | Aggregation::Distinct => {
+            Some(counter.units + units)
+        }
         _ if time < period_opened => None,
         Aggregation::Max => Some(counter.units.max(units)),
         Aggregation::Last if counter.newest.is_some_and(|newest| time < newest) => None,
@@ -52,22 +54,33 @@ pub fn rate(
         fall(counter, units, precision);
         return Ok(Amount::ZERO);
     }
+    // A level has one row of packages, whatever its readings' properties.
+    let (rule, mut position) = (
+        price.override_for(properties).filter(|_| !keeps_layers),
+        counter.units,
+    );
     price.stretches(
         (counter.units, units),
         properties,
         |units, credits, per_units| {
-            counter.cost.add(units, credits, per_units);
-            if keeps_layers {
-                let round_up = price.round_up;
-                stack(
-                    &mut counter.layers,
-                    Layer {
-                        units,
-                        credits,
-                        per_units,
-                        round_up,
-                    },
+            let mut layer = Layer {
+                units,
+                credits,
+                per_units,
+                round_up: price.round_up,
+                prepaid: None,
+            };
+            position += units;
+            if price.whole_packages && position > price.free_units {
+                pack(
+                    &mut counter.packages,
+                    &mut layer,
+                    rule.map_or(&Metadata::new(), |rule| &rule.properties),
                 );
+            }
+            counter.cost.add(layer.billed(), credits, per_units);
+            if keeps_layers {
+                stack(&mut counter.layers, layer);
             }
         },
     );
@@ -89,31 +102,48 @@ pub fn rate(
     Ok(due)
 }
 
+/// Lets a layer fill the started package of its size, and start more.
+fn pack(packages: &mut Vec<Package>, layer: &mut Layer, properties: &Metadata) {
+    let place = packages
+        .iter()
+        .position(|open| open.size == layer.per_units && open.properties == *properties);
+    layer.prepaid = Some(place.map_or(Amount::ZERO, |place| packages.swap_remove(place).left));
+    if layer.left().is_positive() {
+        packages.push(Package {
+            properties: properties.clone(),
+            size: layer.per_units,
+            left: layer.left(),
+        });
+    }
+}
+
 fn stack(layers: &mut Vec<Layer>, new: Layer) {
     match layers.last_mut() {
         Some(last)
             if Layer {
                 units: last.units,
+                prepaid: last.prepaid,
                 ..new
-            } == *last =>
+            } == *last
+                && new.prepaid == last.prepaid.map(|_| last.left()) =>
         {
             last.units += new.units
         }
         _ => layers.push(new),
     }
     if layers.len() > MAX_LAYERS {
-        let cost = |layer: &Layer| layer.credits.scale(layer.units, layer.per_units);
+        let cost = |layer: &Layer| layer.credits.scale(layer.billed(), layer.per_units);
         let (first, second) = (layers.remove(0), &mut layers[0]);
         second.credits = cost(&first) + cost(second);
         second.units += first.units;
-        second.per_units = second.units;
+        (second.per_units, second.prepaid) = (second.units, None);
     }
 }
 
 fn cost_of(layers: &[Layer]) -> Cost {
     let mut cost = Cost::default();
     for layer in layers {
-        cost.add(layer.units, layer.credits, layer.per_units);
+        cost.add(layer.billed(), layer.credits, layer.per_units);
     }
     cost
 }
@@ -127,6 +157,19 @@ fn fall(counter: &mut Counter, units: Amount, precision: Precision) {
         layer.units.is_positive()
     });
     (counter.units, counter.cost) = (units, cost_of(&counter.layers));
+    counter.packages.clear();
+    for layer in counter
+        .layers
+        .iter()
+        .filter(|layer| layer.prepaid.is_some())
+    {
+        counter.packages.retain(|open| open.size != layer.per_units);
+        counter.packages.push(Package {
+            properties: Metadata::new(),
+            size: layer.per_units,
+            left: layer.left(),
+        });
+    }
     let round_up = counter.layers.last().is_some_and(|layer| layer.round_up);
     let cost = counter.cost.round(precision, round_up);
     counter.rated = cost.map_or(counter.rated, |cost| cost.min(counter.rated));
@@ -146,6 +189,7 @@ fn upgrade(counter: &mut Counter, price: &Price, properties: &Metadata, precisio
                     credits,
                     per_units,
                     round_up,
+                    prepaid: None,
                 },
             );
         },
@@ -156,6 +200,7 @@ fn upgrade(counter: &mut Counter, price: &Price, properties: &Metadata, precisio
             credits: counter.rated,
             per_units: counter.units,
             round_up,
+            prepaid: None,
         }];
     }
     counter.paid.extend(counter.debit.map(|debit| Paid {

@@ -115,3 +115,45 @@ fn two_subscriptions_that_swap_the_lead_give_the_free_units_once() {
          event 1                    | used 2",
     );
 }
+
+#[test]
+fn each_started_package_costs_all_its_credits() {
+    scenario(
+        "meter m sum 5 per=100 packages
+         grant 100
+         event 1   | charged 5
+         event 99  | charged 0
+         event 1   | charged 5",
+    );
+    scenario(
+        "meter m sum 5 per=100 free=30 packages overrides=model:big:20
+         grant 100
+         event 30                 | charged 0
+         event 100                | charged 5
+         event 1 with=model:big   | charged 20
+         event 1                  | charged 5
+         event 99 with=model:big  | charged 0",
+    );
+    scenario(
+        "meter m last 5 per=100 packages
+         grant 100
+         event 250  | charged 15
+         event 201  | refunded 0
+         event 200  | refunded 5
+         event 150  | refunded 0
+         event 200  | charged 0
+         event 201  | charged 5",
+    );
+}
+
+#[test]
+fn a_new_price_does_not_sell_a_started_package_again() {
+    scenario(
+        "meter m sum 5 per=100 packages
+         grant 100
+         event 60
+         meter m sum 6 per=100 packages
+         event 40  | charged 0
+         event 1   | charged 6",
+    );
+}

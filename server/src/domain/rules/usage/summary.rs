@@ -2,7 +2,7 @@
 
 use minicbor::{Decode, Encode};
 
-use super::tariff;
+use super::{tariff, tariff::Tariff};
 use crate::domain::{
     rules::{command::Command, credits::lookup},
     state::{receipt::Kind, record::Key, stop::Step, txn::Txn},
@@ -81,11 +81,10 @@ fn usage(
     )?;
     let mut usage = Vec::new();
     for meter in meters {
-        let tariff = tariff::tariff(txn.terms, meter, |currency| {
-            lookup::find_wallet(txn, &key(currency))
-        })?;
-        let Some((wallet, price)) =
-            tariff.filter(|(_, price)| currency.is_none_or(|currency| *currency == price.currency))
+        let find = |key: &WalletKey| lookup::find_wallet(txn, key);
+        let tariff = tariff::tariff(txn, meter, find, |currency| find(&key(currency)))?;
+        let Some(Tariff { wallet, price }) = tariff
+            .filter(|tariff| currency.is_none_or(|currency| *currency == tariff.price.currency))
         else {
             continue;
         };

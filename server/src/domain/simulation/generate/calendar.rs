@@ -60,6 +60,17 @@ impl Calendar {
         self.move_to(time) + &dice.option(25, "", "idle")
     }
 
+    /// To the next instant.
+    pub fn tick(&mut self) -> String {
+        self.move_to(self.now.plus(TimeDelta::microseconds(1)))
+    }
+
+    /// To the next end of a period, or a little past it.
+    pub fn cross(&mut self, dice: &mut Dice) -> String {
+        let time = self.boundary(dice).plus(read(dice.word("0s 10min 1d")));
+        self.move_to(time)
+    }
+
     /// Far enough for the terms of what was issued to show.
     pub fn leap(&mut self, dice: &mut Dice) -> String {
         self.move_to(self.now.plus(read(dice.word("31d 35d 65d"))))

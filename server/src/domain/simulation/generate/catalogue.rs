@@ -18,6 +18,8 @@ pub struct Catalogue {
     every: &'static str,
     sign: &'static str,
     waits: bool,
+    /// The words that every version of `credits` has.
+    lasting: String,
 }
 
 impl Catalogue {
@@ -38,9 +40,14 @@ impl Catalogue {
                 "$"
             },
             waits: dice.sometimes(Unpaid, 70),
+            lasting: dice.themed(Late, 90, "grace=", "35d 35d 35d 3d")
+                + &dice.themed(Overflow, 80, "", "overflow"),
         };
         // A policy may be refused, so each currency is first made without one.
-        lines.push(format!("currency credits decimals={}", catalogue.decimals));
+        lines.push(format!(
+            "currency credits decimals={}{}",
+            catalogue.decimals, catalogue.lasting
+        ));
         lines.push(catalogue.currency(dice));
         if dice.has(SeveralBenefits) {
             lines.push("currency gems decimals=0".into());
@@ -51,8 +58,18 @@ impl Catalogue {
         }
         if dice.has(Meters) {
             for (index, key) in ["m", "n"][..dice.pick(&[1, 1, 2])].iter().enumerate() {
-                let aggregation = dice.word("count sum sum max last last");
-                let event = dice.option(50 * index as u32, "event=", "call");
+                let mut aggregation = dice.word("count sum sum max last last");
+                if dice.sometimes(MeterOptions, 45) {
+                    aggregation = dice.pick(&["distinct", "last standing"]);
+                } else if dice.sometimes(Late, 60) {
+                    aggregation = "sum";
+                }
+                let names = if dice.has(MeterOptions) {
+                    "call *"
+                } else {
+                    "call"
+                };
+                let event = dice.option(50 * index as u32, "event=", names);
                 catalogue
                     .meters
                     .push((key, format!("{aggregation}{event}")));
@@ -87,6 +104,10 @@ impl Catalogue {
 
     fn currency(&self, dice: &mut Dice) -> String {
         let policy = policy(dice, self.decimals, 55);
+        let own = policy
+            .split(' ')
+            .filter(|word| !word.starts_with("grace=") && *word != "overflow");
+        let policy = Vec::from_iter(own).join(" ") + &self.lasting;
         match self.decimals {
             2 => format!("currency credits{policy}"),
             decimals => format!("currency credits decimals={decimals}{policy}"),
@@ -98,7 +119,21 @@ impl Catalogue {
         let filters = "model:Equal:big model:NotEqual:big model:Contains:i model:NotContains:i \
             size:LessThan:5 size:LessThanOrEqual:5 size:GreaterThan:5 size:GreaterThanOrEqual:5";
         let filter = dice.option(8, "where=", filters);
-        format!("meter {key} {kind}{}{filter}", meter_price(dice))
+        let has_units = !kind.starts_with("count") && !kind.starts_with("distinct");
+        let options =
+            [("less=", "size"), ("each=", "3 10"), ("of=", "size")].map(|(name, choices)| {
+                dice.themed(MeterOptions, if has_units { 15 } else { 0 }, name, choices)
+            });
+        let [less, each, of] = options;
+        let units = if of.is_empty() {
+            less
+        } else {
+            of + " optional"
+        };
+        format!(
+            "meter {key} {kind}{}{filter}{units}{each}",
+            meter_price(dice)
+        )
     }
 
     fn plan(&mut self, dice: &mut Dice, index: usize) -> String {
@@ -122,6 +157,8 @@ impl Catalogue {
             line += &format!(" every={every}");
         }
         line += &dice.themed(Trials, 50, "trial=", "1d 7d 1m");
+        line += &dice.themed(Trials, 40, "", "trial_once");
+        line += &dice.themed(Balance, 80, "", "apply_balance");
         line += &self.benefit(dice, every, false);
         while line.matches('+').count() < 2 && dice.sometimes(SeveralBenefits, 45) {
             let in_gems = dice.chance(60);
@@ -169,6 +206,15 @@ impl Catalogue {
         text += &dice.themed(BenefitModes, 45, "", "full full none prorated");
         let cost = format!("${}", dice.price());
         text += &dice.option(8, "cost=", &cost);
+        text += &dice.themed(Expiry, 20, "", "inherit_expiry");
+        if dice.sometimes(Trials, 25) {
+            let in_trial = if dice.has(Overage) {
+                overage(dice)
+            } else {
+                " expiry=10d".into()
+            };
+            text += &in_trial.replace(' ', " in_trial.");
+        }
         text + &policy(dice, decimals, 55)
     }
 
@@ -176,11 +222,12 @@ impl Catalogue {
         let (price, credits) = (dice.price(), dice.credits(self.decimals));
         let waits = dice.themed(Unpaid, 50, "", "on_payment");
         let policy = policy(dice, self.decimals, 15);
-        format!("plan pack ${price} every=once {credits}{waits}{policy}")
+        let balance = dice.themed(Balance, 80, "", "apply_balance");
+        format!("plan pack ${price} every=once{balance} {credits}{waits}{policy}")
     }
 }
 
-fn meter_price(dice: &mut Dice) -> String {
+pub fn meter_price(dice: &mut Dice) -> String {
     let rate = if dice.sometimes(Extremes, 30) {
         dice.word("999999999999999 0.000000000001 1000000")
     } else {
@@ -192,6 +239,7 @@ fn meter_price(dice: &mut Dice) -> String {
         dice.option(25, "per=", "3 7 10"),
         dice.option(40, "free=", "2 10 50"),
         dice.option(15, "", "round_up"),
+        dice.themed(MeterOptions, 30, "", "packages"),
         dice.option(20, "tiers=", "10:2,*:1 5:0.5,20:3 50:1"),
         dice.option(12, "overrides=", "model:big:5 model:big:0,model:small:0.5"),
     ]
@@ -204,6 +252,8 @@ pub fn policy(dice: &mut Dice, decimals: u32, percent: u32) -> String {
         dice.themed(Expiry, percent, "expiry=", "never 10d 1m 2m"),
         dice.themed(Expiry, percent / 3, "", "fifo fifo by_priority"),
         dice.themed(Reads, percent, "low=", "20 50% 20,50%"),
+        dice.themed(Late, percent / 6, "grace=", "0s 2h 35d"),
+        dice.themed(Overflow, percent / 3, "", "overflow"),
     ]
     .concat();
     if dice.sometimes(TopUps, percent) || dice.sometimes(Grants, percent / 2) {
@@ -220,7 +270,12 @@ pub fn policy(dice: &mut Dice, decimals: u32, percent: u32) -> String {
     }
     if dice.sometimes(Limits, percent) {
         let windows = "day=50 week=100 month=150 month=400 seat_day=30 seat_week=50 seat_month=100";
+        let others = "5hour=50 hour=30 2day=100 ann_day=60 seat_5hour=30 3month=400";
+        let windows = if dice.chance(40) { others } else { windows };
         text += &dice.option(100, "limit.", windows);
+        text += &dice.option(10, "limit.", "ann_week=20 bob_month=200");
+        text += &dice.option(25, "limit.", "first_use");
+        text += &dice.option(25, "limit.alerts=", "50 50,100");
         text += &dice.option(25, "limit.zone=", ZONES);
     }
     text
@@ -235,6 +290,7 @@ fn rollover(dice: &mut Dice) -> String {
         dice.option(35, "rollover.pool=", "50 120 300"),
         dice.option(25, "rollover.for=", "10d 2m 3m"),
         dice.option(40, "rollover.count=", "0 2 3 any"),
+        dice.option(25, "rollover.", "current"),
     ]
     .concat()
 }
@@ -265,6 +321,7 @@ fn top_up(dice: &mut Dice, decimals: u32) -> String {
         dice.option(60, "top_up.at=", "0 10 50"),
         dice.option(50, "top_up.", "early"),
         dice.option(20, "top_up.per_day=", "0 1 2"),
+        dice.option(20, "top_up.per_month=", "0 100 250"),
         dice.option(4, "top_up.", "off"),
     ]
     .concat()

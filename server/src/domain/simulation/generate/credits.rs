@@ -1,4 +1,4 @@
-//! The steps on wallets, grants, debits, holds and events.
+//! The steps on wallets, grants, debits and holds.
 
 use super::{
     catalogue::policy,
@@ -40,7 +40,9 @@ impl Author {
     pub fn hold_across(&mut self) -> Option<String> {
         self.play(Self::hold);
         let name = self.open_holds.last()?.clone();
-        let upheavals: [(Feature, Move); 4] = [
+        let upheavals: [(Feature, Move); 6] = [
+            (Pauses, Self::pause),
+            (Retiming, Self::update),
             (Changes, Self::change),
             (Changes, Self::change),
             (Seats, Self::reassign),
@@ -96,7 +98,7 @@ impl Author {
         } else {
             format!(
                 "capture {hold}{}",
-                self.dice.option(30, "", "0 5 30 50 120")
+                self.dice.option(30, "", "0 5 30 50 120") + &self.dice.option(20, "", "partial")
             )
         }
     }
@@ -149,31 +151,6 @@ impl Author {
         ))
     }
 
-    pub fn event(&mut self) -> Option<String> {
-        let units = if self.dice.sometimes(Extremes, 20) {
-            self.dice.word("999999999999999 0.000000000001")
-        } else {
-            self.dice.word("0 1 2.5 3 5 10 10 20 20 49 50 99 100")
-        };
-        let has_call = (self.catalogue.meters.iter()).any(|(_, kind)| kind.ends_with("call"));
-        let line = [
-            format!("{} = event {units}", self.name('e')),
-            self.seat(75),
-            self.dice
-                .option(if has_call { 40 } else { 0 }, "name=", "call"),
-            self.dice
-                .option(20, "with=", "model:big model:small size:5 size:9"),
-            self.dice.option(8, "at=", "-1us -1h -10d -34d +1min"),
-            self.dice.option(8, "", "enforce"),
-        ]
-        .concat();
-        Some(if self.dice.chance(10) {
-            format!("{line}  # split {}", self.dice.word("0.5 1 2 7"))
-        } else {
-            self.retried(line, "id")
-        })
-    }
-
     pub fn grant(&mut self) -> Option<String> {
         let name = self.name('g');
         if self.dice.chance(15) {
@@ -192,6 +169,8 @@ impl Author {
             self.dice.option(20, "", &cost),
             self.dice.themed(Meters, 20, "meters=", "m"),
             self.invoice(40, field),
+            self.dice
+                .option(if field == "on" { 0 } else { 30 }, "", "manual"),
         ];
         Some(self.retried(line.concat(), "request"))
     }
@@ -204,7 +183,12 @@ impl Author {
         } else {
             (self.recall("g")?, String::new())
         };
-        Some(if self.dice.chance(55) {
+        Some(if self.dice.chance(25) {
+            format!(
+                "{finding}extend {name}{}",
+                self.dice.option(75, "until=", "+1d +10d +45d")
+            )
+        } else if self.dice.chance(55) {
             format!("{finding}void {name}")
         } else {
             let amount = self.dice.credits(self.catalogue.decimals);

@@ -40,6 +40,17 @@ pub enum Feature {
     Edits,
     Extremes,
     Reads,
+    /// A grace, and events that come within it.
+    Late,
+    MeterOptions,
+    Overflow,
+    /// Starts in the past or the future, anchors and opening usage.
+    Starts,
+    Pauses,
+    /// Edits of a subscription's dates, and new cycles.
+    Retiming,
+    /// The fiat wallet pays bills first.
+    Balance,
 }
 
 use Feature::*;
@@ -62,6 +73,17 @@ const CORES: &[&[Feature]] = &[
     &[Seats, Overage, Meters],
     &[Seats, TopUps, Changes, Endings, Spending],
     &[Extremes, TopUps, Overage, Grants, Spending],
+    &[Late, Meters, Rollover, Overage],
+    &[Late, Meters, Changes, Spending],
+    &[Late, Meters, Seats, Grants],
+    &[Meters, MeterOptions, Wallets],
+    &[Overflow, Seats, Holds, Refunds, Grants],
+    &[Limits, Spending],
+    &[Starts, Changes, Trials, Endings],
+    &[Pauses, Holds, Rollover, Overage],
+    &[Pauses, Changes, Seats, Meters],
+    &[Retiming, Changes, Trials, Spending],
+    &[Balance, Fiat, Unpaid, Changes],
 ];
 
 pub struct Dice {

@@ -7,6 +7,7 @@ mod credits;
 mod dice;
 mod steps;
 mod subscriptions;
+mod usage;
 
 use self::{
     calendar::Calendar,

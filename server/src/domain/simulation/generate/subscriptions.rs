@@ -3,8 +3,8 @@
 use super::{
     calendar::spell,
     catalogue::{PLANS, ZONES},
-    dice::Feature::*,
-    steps::{Author, SEATS},
+    dice::Feature::{self, *},
+    steps::{Author, Move, SEATS},
 };
 use crate::domain::{scenario::words::read, values::time::Zone};
 
@@ -23,7 +23,11 @@ impl Author {
 
     pub fn subscribe(&mut self) -> Option<String> {
         let is_another = self.recall("s").is_some();
-        if is_another && !self.dice.has(SeveralSubscriptions) && !self.dice.has(Endings) {
+        if is_another
+            && ![SeveralSubscriptions, Endings]
+                .iter()
+                .any(|&one| self.dice.has(one))
+        {
             return None;
         }
         let zone = self.dice.themed(Calendar, 40, "zone=", ZONES);
@@ -45,9 +49,88 @@ impl Author {
             line += &format!(" seats={seats} holders={}", holders.join(","));
             (self.holders).extend(holders.iter().map(|&seat| (name.clone(), seat)));
         }
+        line += &self.start(!aligned.is_empty());
         let boundary = spell(self.calendar.boundary(&mut self.dice));
         let ends = format!("+1d +10d +20d +45d {boundary}");
         Some(line + &self.dice.themed(Endings, 40, "until=", &ends))
+    }
+
+    /// The words for a subscription that has begun elsewhere, or begins later.
+    fn start(&mut self, is_aligned: bool) -> String {
+        let dice = &mut self.dice;
+        let from = dice.themed(Starts, 60, "from=", "-1us -3d -10d -45d -400d +1d +10d");
+        let now = if from.contains('+') { 0 } else { 40 };
+        let trial = match dice.chance(50) {
+            true => dice.themed(Starts, 40, "trial_until=", "-2d +3d +12d +40d"),
+            false => dice.themed(Starts, 40, "", "skip_trial"),
+        };
+        [
+            from,
+            dice.themed(
+                Starts,
+                if is_aligned { 0 } else { 35 },
+                "anchor=",
+                "-3d +5d +15d +100d 01-31",
+            ),
+            dice.themed(Starts, now, "used=", "0 7 30 100 150"),
+            dice.themed(Starts, now, "", "paid"),
+            trial,
+        ]
+        .concat()
+    }
+
+    /// A pause, and what happens in it. A few stay open.
+    pub fn pause(&mut self) -> Option<String> {
+        let name = self.recall("s")?;
+        let until = self.dice.option(30, "until=", "+1h +3d +40d");
+        self.lines.push(format!("pause {name}{until}"));
+        let moves: [(Feature, Move); 10] = [
+            (Pauses, Self::clock),
+            (Pauses, Self::clock),
+            (Pauses, Self::debit),
+            (Holds, Self::end_hold),
+            (Refunds, Self::refund),
+            (Seats, Self::reassign),
+            (Seats, Self::handover),
+            (Unpaid, Self::pay),
+            (Grants, Self::alter_grant),
+            (Meters, Self::event),
+        ];
+        for _ in 0..self.dice.between(0, 3) {
+            let (feature, step) = self.dice.pick(&moves);
+            self.play(if self.dice.has(feature) {
+                step
+            } else {
+                Self::clock
+            });
+        }
+        self.dice
+            .chance(if until.is_empty() { 92 } else { 40 })
+            .then(|| format!("resume {name}"))
+    }
+
+    pub fn twin_pause(&mut self) -> Option<String> {
+        Some(format!("# pause{}", self.dice.option(20, "", "briefly")))
+    }
+
+    pub fn update(&mut self) -> Option<String> {
+        let name = self.recall("s")?;
+        let boundary = spell(self.calendar.boundary(&mut self.dice));
+        let field = if self.dice.sometimes(Trials, 60) {
+            "trial_until"
+        } else {
+            "until"
+        };
+        let times = format!("none none +1d +5d +10d +45d +100d {boundary}");
+        Some(format!("update {name} {field}={}", self.dice.word(&times)))
+    }
+
+    pub fn pay_bill(&mut self) -> Option<String> {
+        let name = self.name('b');
+        Some(format!(
+            "{name} = bill {}\nconfirm {name}",
+            self.dice.word("0 0 1 2")
+        ))
     }
 
     /// The words that say what a change is to.
@@ -66,6 +149,11 @@ impl Author {
         let mut mode = self
             .dice
             .themed(Modes, 45, "", "full full none none at_end prorated");
+        if self.dice.sometimes(Retiming, 35) {
+            self.plan(Zone::UTC, false, true);
+            let target = if self.dice.chance(40) { "" } else { &target };
+            return Some(format!("change {name}{target}{mode} restart"));
+        }
         if mode.is_empty() && self.dice.chance(25) {
             mode = format!("  # via{}", self.target().replace("to=", ""));
         }

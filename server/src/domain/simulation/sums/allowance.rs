@@ -75,7 +75,10 @@ impl<'a> Allowance<'a> {
             self.grants.insert(allocation.grant);
             amount += allocation.amount.max(-allocation.amount);
         }
-        if amount.is_positive() && !is_money(&entry.wallet.currency) {
+        if amount.is_positive()
+            && entry.movement.kind != EntryType::Extension
+            && !is_money(&entry.wallet.currency)
+        {
             let frame = frame.index;
             self.postings.push(Posting {
                 frame,
@@ -108,7 +111,7 @@ impl<'a> Allowance<'a> {
                 .filter(|benefit| benefit.currency == *currency)
             {
                 for (span, part) in self.parts(deal, benefit)? {
-                    if span.start <= now.time {
+                    if span.start <= now.time && span.end > self.interval.arrived {
                         given += share(part, span, from, until.unwrap_or(Time::MAX));
                     }
                 }
@@ -142,7 +145,9 @@ fn mixed(run: &Run, interval: &Interval<'_>) -> usize {
     let first = &run.frames[interval.frames.start];
     let has_other = |frame: &Frame| {
         let mut standings = frame.subscriptions.iter();
-        standings.any(|standing| standing.is_live && standing.id != interval.standing.id)
+        standings.any(|standing| {
+            (standing.is_live || standing.is_scheduled) && standing.id != interval.standing.id
+        })
     };
     // A release can bring an earlier interval's credits.
     let before = run.before(first);

@@ -101,7 +101,7 @@ impl<'a> Account<'a> {
             self.check_fresh_start(change, findings);
             return false;
         }
-        if change.to == change.from {
+        if change.to == change.from && !change.restarts() {
             let is_idle = (frame.figure("due") + self.run.cash_gained(frame)).is_zero();
             return findings.require(Check::Cost, is_idle, || {
                 format!("{}, money moves", frame.at())
@@ -280,14 +280,14 @@ impl<'a> Account<'a> {
             high: ENDLESS,
         };
         let spells = allowance.interval.spells(frame.index);
-        // What rolls over in a vacant slot is not in the ledger.
+        // What rolls over in a vacant slot, or repays overage from there, is not in the ledger as the plan's.
         let may_roll_unseen = self.run.mentions("rollover")
             && self.run.mentions("to_seats")
             && (self.run.mentions("allocate=") || self.run.mentions("expiry="));
         if change.mode == Mode::PartlyKept
-            || may_roll_unseen
+            || may_roll_unseen || self.run.mentions("to_seats") && self.run.frames[..frame.index].iter().any(|frame| self.run.wrote(frame, OverageRepaid))
  // What an operator adds to an allowance is no part of any plan.
- || self.run.frames[..frame.index].iter().any(|frame| frame.did(&["adjust"]))
+ || self.run.frames[..frame.index].iter().any(|frame| frame.did(&["adjust", "extend"]))
             || allowance.has(&[Hold, OverageRepaid, Rollover], frame.index)
         {
             return unknown;

@@ -56,7 +56,7 @@ fn is_plain(run: &Run, allowance: &Allowance<'_>, frame: &Frame, deal: Deal<'_>)
         && is_prorated
         && frame.index < allowance.mixed
         && !(may_stop || is_full || has_vacancies(frame, allowance, deal))
-        && !frame.did(&["void", "adjust", "reject"])
+        && !frame.did(&["void", "adjust", "extend", "reject"])
         && !run.wrote(frame, EntryType::SeatTransfer)
         && !frame.is_crowded()
 }

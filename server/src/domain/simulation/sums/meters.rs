@@ -13,6 +13,7 @@ use crate::domain::{
     simulation::{
         findings::{Check, Findings},
         run::{Frame, Standing},
+        step::Step,
         timeline::{Lead, Timeline},
     },
     state::{
@@ -40,6 +41,10 @@ struct Counter<'a> {
     is_partly_paid: bool,
     /// It has counted with no subscription.
     is_of_month: bool,
+    /// Those that a distinct count has had.
+    values: BTreeSet<Amount>,
+    /// The event of a standing meter's newest reading.
+    standing: Option<&'a Frame>,
     is_lost: bool,
 }
 
@@ -75,13 +80,17 @@ pub fn check(timeline: &Timeline<'_>, findings: &mut Findings) {
                     since: (Time::MIN, frame.time),
                     ..Counters::default()
                 });
-            counters.follow(timeline, &view.key, frame);
+            counters.follow(timeline, &view.key, frame, findings);
         }
         let Some(Thing::Event(id)) = &frame.thing else {
             continue;
         };
         let event = run.world.get::<RecordedEvent>(id.clone());
         let is_first = frame.fact("duplicate") != Some(&Fact::from(true));
+        // The record has only the last answer to an event that was sent again.
+        if event.is_some_and(|event| !event.superseded.is_empty()) {
+            return;
+        }
         for charge in event
             .filter(|_| is_first)
             .iter()
@@ -100,7 +109,7 @@ pub fn check(timeline: &Timeline<'_>, findings: &mut Findings) {
 fn began(timeline: &Timeline<'_>, id: SubscriptionId) -> Time {
     let mut intervals = timeline.intervals.iter();
     let first = intervals.find(|interval| interval.standing.id == id);
-    first.map_or(Time::MIN, |interval| interval.begun)
+    first.map_or(Time::MIN, |interval| interval.arrived)
 }
 
 fn is_month(view: Option<&WalletView>) -> bool {
@@ -167,7 +176,7 @@ fn turn(timeline: &Timeline<'_>, key: &WalletKey, frame: &Frame, end: Time) -> T
 /// The leading plan's price, or else the meter's.
 fn price<'a>(
     timeline: &'a Timeline<'a>,
-    frame: &Frame,
+    frame: &'a Frame,
     meter: &'a Meter,
     key: &WalletKey,
 ) -> Option<&'a Price> {
@@ -176,7 +185,11 @@ fn price<'a>(
         .plans()
         .filter_map(|plan| plan.meter_prices.get(&meter.key));
     let currencies = BTreeSet::from_iter(plans.chain([&meter.price]).map(|price| &price.currency));
+    let own = frame
+        .wallet(key)
+        .and_then(|view| view.meter_prices.get(&meter.key));
     let price = match timeline.lead(key, frame) {
+        _ if own.is_some() => return own,
         Lead::Some(_, deal) => deal
             .plan
             .meter_prices
@@ -189,14 +202,32 @@ fn price<'a>(
 }
 
 impl<'a> Counters<'a> {
-    fn follow(&mut self, timeline: &Timeline<'_>, key: &WalletKey, frame: &Frame) {
+    fn follow(
+        &mut self,
+        timeline: &'a Timeline<'a>,
+        key: &WalletKey,
+        frame: &'a Frame,
+        findings: &mut Findings,
+    ) {
         let run = timeline.run;
+        let retimes = frame.retimes(run.before(frame));
+        self.is_lost |= retimes;
         let end = run.before(frame).wallet(key).map(|view| view.period.end);
         if let Some(end) = end.filter(|&end| end <= frame.time) {
             let is_next = frame
                 .wallet(key)
                 .is_some_and(|view| view.period.start == end);
-            match turn(timeline, key, frame, end) {
+            let may_be_cut = run.mentions("trial_until=")
+                && run
+                    .before(frame)
+                    .subscriptions
+                    .iter()
+                    .any(|standing| standing.is_trial);
+            match if retimes || may_be_cut {
+                Turn::Unknown
+            } else {
+                turn(timeline, key, frame, end)
+            } {
                 Turn::GoOn => {}
                 Turn::MonthGoesOn => {
                     self.since = (self.since.0, frame.time);
@@ -205,11 +236,20 @@ impl<'a> Counters<'a> {
                         .for_each(|counter| counter.is_lost |= !counter.is_of_month);
                 }
                 turn => {
+                    let old = std::mem::take(&mut self.meters);
+                    let was_known = !self.is_lost && is_next;
                     *self = Self {
                         meters: BTreeMap::new(),
                         since: (end, if is_next { end } else { frame.time }),
                         is_lost: turn == Turn::Unknown,
                     };
+                    for (meter, old) in old.into_iter().filter(|(_, old)| old.standing.is_some()) {
+                        let is_known = was_known && !self.is_lost && !old.is_lost;
+                        self.meters.insert(
+                            meter,
+                            old.carried(timeline, key, frame, meter, is_known, findings),
+                        );
+                    }
                 }
             }
         }
@@ -243,7 +283,12 @@ impl<'a> Counters<'a> {
         };
         if seat_key.seat.is_some() && frame.wallet(&seat_key).is_some() {
             // An unfed seat may have spent from the shared wallet.
-            counter.is_lost |= !matches!(timeline.lead(&seat_key, frame), Lead::Some(..));
+            let is_own = matches!(timeline.lead(&seat_key, frame), Lead::Some(..))
+                && frame.balance(&seat_key).total().is_positive();
+            counter.is_lost |= !is_own;
+            counter.standing = counter
+                .standing
+                .or(Some(frame).filter(|_| !is_own && timeline.run.mentions("standing")));
             return;
         }
         let Ok(meter) = frame.catalog.meter(&charge.meter) else {
@@ -257,17 +302,31 @@ impl<'a> Counters<'a> {
         let period_end = frame.wallet(&key).map_or(Time::MAX, |view| view.period.end);
         let is_unclear = (self.since.0..self.since.1).contains(&time) || time >= period_end;
         let price = price(timeline, frame, meter, &key);
-        counter.is_lost |= self.is_lost || price.is_none() || is_reading && is_unclear;
+        counter.standing = Some(frame)
+            .filter(|_| meter.standing && counter.newest <= Some(time))
+            .or(counter.standing);
+        // The manual does not say how packages meet tiers, overrides or another price.
+        let is_packed = |price: &Price| price.whole_packages;
+        let is_mixed = price.is_some_and(|price| {
+            is_packed(price) && (price.tiers.len() + price.overrides.len() > 0)
+        }) || counter
+            .price
+            .zip(price)
+            .is_some_and(|(old, new)| old != new && (is_packed(old) || is_packed(new)));
+        counter.is_lost |= self.is_lost
+            || price.is_none()
+            || is_reading && is_unclear
+            || is_mixed
+            || meter.standing && time < frame.time;
         let Some(price) = price.filter(|_| !counter.is_lost) else {
             return findings.skip(Check::MeterCharge);
         };
-        let (level, units) = (
-            counter.units.level(),
-            frame.step.amount().unwrap_or_default(),
-        );
+        let (level, units) = (counter.units.level(), units_of(meter, &frame.step));
         let to = match meter.aggregation {
             Aggregation::Count => level + Amount::ONE,
             Aggregation::Sum => level + units,
+            Aggregation::Distinct if counter.values.insert(units) => level + Amount::ONE,
+            Aggregation::Distinct => level,
             _ if time < self.since.0 => level,
             Aggregation::Max => level.max(units),
             Aggregation::Last if Some(time) < counter.newest => level,
@@ -282,7 +341,95 @@ impl<'a> Counters<'a> {
     }
 }
 
+fn units_of(meter: &Meter, step: &Step) -> Amount {
+    let size = step
+        .text("with")
+        .and_then(|pair| pair.strip_prefix("size:"))
+        .map_or(Amount::ZERO, words::read);
+    let units = match (meter.property.as_str(), meter.subtract.is_empty()) {
+        ("size", _) => size,
+        (_, true) => step.amount().unwrap_or_default(),
+        (_, false) => step.amount().unwrap_or_default().less(size),
+    };
+    let step = meter.round_each_to.map_or(1, Amount::raw);
+    Amount::from_raw((units.raw() + step - 1) / step * step)
+}
+
 impl<'a> Counter<'a> {
+    /// A standing meter's counter for the next period, whose start must have charged the reading.
+    fn carried(
+        self,
+        timeline: &'a Timeline<'a>,
+        key: &WalletKey,
+        frame: &'a Frame,
+        meter: &MeterKey,
+        is_known: bool,
+        findings: &mut Findings,
+    ) -> Self {
+        let mut next = Self {
+            standing: self.standing,
+            newest: self.newest,
+            is_lost: true,
+            ..Self::default()
+        };
+        let (run, view) = (timeline.run, frame.wallet(key));
+        let price = frame
+            .catalog
+            .meter(meter)
+            .ok()
+            .and_then(|meter| price(timeline, frame, meter, key));
+        let can_pay = view.is_some_and(|view| {
+            view.active && view.balance.available.is_positive() && view.limits.is_empty()
+        });
+        let is_plain = is_known
+            && can_pay
+            && !run.mentions("meters=")
+            && !run.mentions("on_payment")
+            && !run.has_member_limits()
+            && !run.wrote(frame, EntryType::AutoTopUp);
+        let (Some(event), Some(price)) = (
+            self.standing,
+            price.filter(|price| {
+                is_plain && !(price.whole_packages && price.tiers.len() + price.overrides.len() > 0)
+            }),
+        ) else {
+            findings.skip(Check::Standing);
+            return next;
+        };
+        next.units.move_to(self.units.level(), price, &event.step);
+        let charges = run.entries(frame).iter().filter(|entry| {
+            let is_charge = matches!(
+                entry.movement.kind,
+                EntryType::Debit | EntryType::Overage | EntryType::UnlimitedUsage
+            );
+            is_charge
+                && entry.wallet == *key
+                && entry.cause.meter.as_ref() == Some(meter)
+                && entry.cause.spender.as_ref() == event.step.seat().as_ref()
+        });
+        let (found, expected) = (
+            charges.map(|entry| entry.movement.amount).sum(),
+            next.units.cost(frame.grain(&key.currency), price.round_up),
+        );
+        let holds = expected >= Amount::LIMIT
+            || findings.require(Check::Standing, found == expected, || {
+                format!(
+                    "{}, meter {meter} charges {found} again, and not {expected}",
+                    frame.at()
+                )
+            });
+        let is_of_month = matches!(timeline.lead(key, frame), Lead::None);
+        let is_partly_paid = run.wrote(frame, EntryType::UnlimitedUsage);
+        Self {
+            rated: found,
+            price: Some(price),
+            is_lost: !holds || expected >= Amount::LIMIT,
+            is_of_month,
+            is_partly_paid,
+            ..next
+        }
+    }
+
     fn rate(
         &mut self,
         to: Amount,

@@ -3,18 +3,31 @@
 
 mod allowance;
 mod asking;
+mod bills;
 mod bounds;
+mod caps;
 mod cost;
 mod credits;
+mod kept;
 mod meters;
 mod overage;
+mod paid_for;
 mod payments;
 mod rating;
 mod seats;
+mod starts;
 
 use super::{findings::Findings, timeline::Timeline};
 
 pub fn check(timeline: &Timeline<'_>, findings: &mut Findings) {
+    caps::check(timeline.run, findings);
+    bills::check(timeline, findings);
+    starts::check(timeline, findings);
+    paid_for::check(timeline.run, findings);
+    // The sums take each event as of its arrival. A twin judges late ones.
+    if timeline.run.has_late_events() {
+        return;
+    }
     for interval in timeline
         .intervals
         .iter()
@@ -25,6 +38,7 @@ pub fn check(timeline: &Timeline<'_>, findings: &mut Findings) {
         credits::check(timeline, &allowance, findings);
     }
     payments::check(timeline, findings);
+    kept::check(timeline, findings);
     overage::check(timeline, findings);
     meters::check(timeline, findings);
     seats::check(timeline, findings);

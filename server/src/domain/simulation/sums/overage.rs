@@ -73,11 +73,18 @@ fn check_terms(timeline: &Timeline<'_>, findings: &mut Findings) {
     );
     let mut charges = Vec::from_iter(run.world.all::<OverageCharge>().cloned());
     for frame in &run.frames {
+        if frame.retimes(run.before(frame)) {
+            let lots = debts.values_mut().flat_map(|debt| &mut debt.lots);
+            lots.chain(holds.values_mut())
+                .for_each(|lot| lot.deadline = Deadline::None);
+        }
         for entry in run.entries(frame) {
             let (debt, movement) = (debts.entry(&entry.wallet).or_default(), entry.movement);
             let hold = entry.cause.hold.unwrap_or_default();
-            let is_use =
-                frame.step.is(&["debit", "event", "capture"]) && entry.cause.debit.is_some();
+            let is_use = frame.step.is(&["debit", "event", "capture", "subscribe"])
+                && entry.cause.debit.is_some();
+            // A standing reading is charged amid the clock's work, or as an allowance arrives.
+            let is_standing = entry.cause.meter.is_some() && entry.cause.event.is_none();
             match (movement.kind, movement.from, movement.to) {
                 (_, _, Account::OverageReserved) => {
                     holds.insert(hold, lot(timeline, frame, entry));
@@ -93,6 +100,9 @@ fn check_terms(timeline: &Timeline<'_>, findings: &mut Findings) {
                     });
                 }
                 (_, Account::Overage, Account::Overage) => {}
+                (_, _, Account::Overage) if is_standing => {
+                    debt.lots.push(Lot::open(Fate::Unknown, movement.amount))
+                }
                 (_, _, Account::Overage) if is_use => debt.lots.push(lot(timeline, frame, entry)),
                 (_, _, Account::Overage) => debt.bring_back(movement.amount),
                 (EntryType::OverageRepaid, ..) => {
@@ -128,9 +138,15 @@ fn lot(timeline: &Timeline<'_>, frame: &Frame, entry: &Entry) -> Lot {
     let (key, most) = (&entry.wallet, entry.movement.amount);
     let (lead, view) = (timeline.lead(key, frame), frame.wallet(key));
     let of_benefit = match lead {
-        Lead::Some(_, deal) => deal
-            .feeding(key)
-            .find_map(|benefit| benefit.policy.as_ref()?.overage),
+        Lead::Some(interval, deal) => deal.feeding(key).find_map(|benefit| {
+            let in_trial = benefit
+                .trial_policy
+                .iter()
+                .filter(|_| interval.standing.is_trial);
+            in_trial
+                .chain(&benefit.policy)
+                .find_map(|policy| policy.overage)
+        }),
         Lead::None if !timeline.was_dropped(key, frame) => None,
         // A dropped benefit still sets the period.
         Lead::None | Lead::Unknown => return Lot::open(Fate::Unknown, most),

@@ -91,7 +91,16 @@ impl<'a> Till<'a> {
         } else {
             // The whole price, though a short first period asks less: this is only a ceiling.
             let deal = self.deal(standing, frame.index);
-            bill.asked = deal.map_or(Amount::LIMIT, |deal| deal.price().unwrap_or_default());
+            let mut made = self.timeline.run.bills_of(frame).iter();
+            let made = made
+                .find(|made| made.invoice == *invoice)
+                .map(|made| made.settlement);
+            bill.applied = made.map_or(Amount::ZERO, |made| made.credit_applied);
+            bill.stake = bill.applied;
+            bill.asked = match made.filter(|made| made.credit_applied.is_positive()) {
+                Some(made) => made.amount_due,
+                None => deal.map_or(Amount::LIMIT, |deal| deal.price().unwrap_or_default()),
+            };
             bill.trusted = if deal.is_some_and(Deal::waits) {
                 Amount::ZERO
             } else {
@@ -205,12 +214,15 @@ impl<'a> Till<'a> {
         let (least, most) = match (self.timeline.always_waits(invoice), bill.is_sequel) {
             (true, false) => (bill.stake, bill.stake),
             (false, _) if !self.timeline.may_wait(invoice) => (Amount::ZERO, Amount::ZERO),
-            (false, false) => (Amount::ZERO, bill.applied),
+            (false, false) => (Amount::ZERO, bill.applied + bill.trusted),
             (true, true) => (bill.applied.less(bill.returned), Amount::TOTAL_LIMIT),
             (false, true) => (Amount::ZERO, Amount::TOTAL_LIMIT),
         };
         let gained = run.cash_gained(frame);
-        let holds = (least <= gained || released_money) && gained <= most;
+        // What is still held toward the price returns in any case.
+        let held = run.before(frame).pledged - frame.pledged;
+        let holds =
+            (least <= gained || released_money) && held <= gained && gained <= most.max(held);
         findings.require(Check::CancelledInvoice, holds, || {
             format!(
                 "{}, the wallet had paid {} and gets {gained}",
@@ -246,6 +258,9 @@ impl<'a> Till<'a> {
                     gained += entry.movement.amount
                 }
                 (Account::Available, Account::Used) => gained -= entry.movement.amount,
+                (Account::Reserved, Account::Used) if run.pays_bill(entry) => {
+                    gained -= entry.movement.amount
+                }
                 _ => {}
             }
         }

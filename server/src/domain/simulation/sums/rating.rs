@@ -83,7 +83,15 @@ impl Rise<'_> {
         let (mut start, mut sum) = (price.free_units, BigInt::ZERO);
         for (up_to, rate) in bands {
             let end = up_to.map_or(Amount::TOTAL_LIMIT, |up_to| price.free_units + up_to);
-            sum += BigInt::from(end.min(self.to).less(start.max(self.from)).raw()) * rate.raw();
+            let [from, to] =
+                [self.from, self.to].map(|units| units.clamp(start, end).raw() - start.raw());
+            let size = if price.whole_packages {
+                price.per_units.raw()
+            } else {
+                1
+            };
+            sum += BigInt::from(((to + size - 1) / size - (from + size - 1) / size) * size)
+                * rate.raw();
             start = end;
         }
         sum

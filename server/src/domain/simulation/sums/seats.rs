@@ -102,7 +102,7 @@ fn check_fallback(
     let amount = step.amount().unwrap_or_default();
     let can_pay =
         |view: &&WalletView| view.active && view.spendable.is_some_and(|most| most >= amount);
-    if shared.filter(can_pay).is_none() || run.mentions("limit.seat_") {
+    if shared.filter(can_pay).is_none() || run.has_member_limits() {
         return findings.skip(Check::EmptySeat);
     }
     let is_shared = run.entries(frame).iter().all(|entry| entry.wallet != *key);

@@ -296,6 +296,7 @@ impl<'a> Detour<'a> {
         // These count from a grant's start, go by it, or round for each grant.
         let goes_by_grant = "overage.repay overage.carry_and fifo rollover.percent trial";
         terms.iter().all(|other| *other == terms[0])
+            && !run.frames.iter().any(|frame| frame.did(&["extend"]))
             && run.last().subscriptions.len() == 1
             && !goes_by_grant.split(' ').any(|word| run.mentions(word))
     }

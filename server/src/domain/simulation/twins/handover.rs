@@ -80,7 +80,7 @@ impl Handover {
             && holds_only(timeline, &seat, standing.id, frame.index)
             && !earlier.iter().any(is_personal)
             // Such a limit is on whoever spends from the shared wallet, with a slot or without.
-            && !timeline.run.mentions("limit.seat_");
+            && !timeline.run.has_member_limits();
         is_plain.then(|| Self {
             frame: frame.index,
             subscription: name.into(),

@@ -4,6 +4,7 @@ use std::{cmp::Ordering, collections::BTreeMap};
 
 use super::pair::Pair;
 use crate::domain::{
+    catalog::policy::SpendingPolicy,
     scenario::shop::Thing,
     simulation::{
         findings::{Check, Findings},
@@ -170,7 +171,8 @@ impl<'a> Life<'a> {
         let run = timeline.run;
         let mut frames = run.frames[self.made.index..=self.ended.index].iter();
         // A count is kept by the windows of one time zone.
-        let may_move_windows = self.hold.captured.is_positive() && run.mentions("limit.zone");
+        let may_move_windows = self.hold.captured.is_positive()
+            && (run.mentions("limit.zone") || self.meets_other_limits(run));
         // The counts of two slots mingle in one person's wallet.
         let mingles = run.mentions("limit.")
             && timeline.has_double_holder()
@@ -191,6 +193,29 @@ impl<'a> Life<'a> {
             })
             && run.mentions("on_payment");
         may_move_windows || self.competes(run) || mingles || may_wait
+    }
+
+    /// A window other than a day, a week or a month counts only from when a limit has it.
+    fn meets_other_limits(&self, run: &Run) -> bool {
+        let limits = |frame: &Frame| {
+            Vec::from_iter(
+                frame
+                    .wallets
+                    .iter()
+                    .filter_map(|view| view.effective_policy.as_ref()?.spending.clone()),
+            )
+        };
+        let frames = &run.frames[self.made.index..=self.ended.index];
+        let is_odd = |policy: &SpendingPolicy| {
+            policy
+                .limits
+                .iter()
+                .any(|limit| limit.window().plain().is_none())
+        };
+        frames
+            .iter()
+            .any(|frame| limits(frame) != limits(self.made))
+            && frames.iter().any(|frame| limits(frame).iter().any(is_odd))
     }
 
     /// Whether another hold ends while this one is open, where it matters whose credits a cap or a

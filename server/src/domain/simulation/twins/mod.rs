@@ -6,6 +6,8 @@
 //! ```text
 //! change s to=b  # via c seats=3     the twin goes to c with 3 seats first
 //! event 10  # split 3                the twin reports 3 units first
+//! event 10  # late 3                 the twin sends it three steps later, dated as it was
+//! # pause briefly                    the twin pauses here, for no time or else for 28 years
 //! # handover s @ann vacant           the twin gives ann's slot away, here by way of a vacancy
 //! ```
 
@@ -13,7 +15,9 @@ mod clock;
 mod detour;
 mod handover;
 mod holds;
+mod late;
 mod pair;
+mod pause;
 mod unprorated;
 mod usage;
 
@@ -31,5 +35,7 @@ pub fn check(timeline: &Timeline<'_>, findings: &mut Findings) {
         }
     }
     handover::check(timeline, findings);
+    pause::check(timeline, findings);
+    late::check(timeline, findings);
     clock::check(run, findings);
 }

@@ -11,6 +11,7 @@ use crate::domain::{
         timeline::Timeline,
     },
     state::{
+        bill::{Bill, BillKind},
         charge::OverageCharge,
         grant::Grant,
         ledger::{Balance, Entry, EntryType},
@@ -34,12 +35,16 @@ const COMMANDS: &[&str] = &[
     "usage",
     "grant",
     "adjust",
+    "extend",
     "void",
     "buy",
     "settle",
     "subscribe",
     "change",
     "cancel",
+    "pause",
+    "resume",
+    "update",
     "assign",
     "unassign",
 ];
@@ -156,10 +161,20 @@ impl<'a> Pair<'a> {
         // The same net money can be split otherwise between the wallet and what is due, and then
         // the wallet may pay an invoice in full in only one of the two.
         payments(base) == payments(twin)
+            && sales(self.base, base)
+                .map(|(_, payment)| payment)
+                .eq(sales(&self.twin, twin).map(|(_, payment)| payment))
             && !base.is_crowded()
             && !twin.is_crowded()
             && match base.step.verb() {
                 "top_up" => base.answer == twin.answer,
+                "bill" => ["kind", "state", "time"]
+                    .iter()
+                    .all(|name| base.fact(name) == twin.fact(name)),
+                // It reaches back to where the two differed.
+                "event" if base.step.sets("at=") || base.step.has("again") => {
+                    !self.base.mentions("grace=")
+                }
                 "nth" => {
                     let terms = ["amount", "source", "start", "end", "rolled"];
                     terms.iter().all(|name| base.fact(name) == twin.fact(name))
@@ -183,19 +198,32 @@ impl<'a> Pair<'a> {
             if index > frames.start {
                 self.compare_answers(index).map_err(at)?;
             }
+            if self.may_owe_across(base) {
+                continue;
+            }
             self.compare_credits(base, twin).map_err(at)?;
             let has_moved = !base.entries.is_empty() || !twin.entries.is_empty();
             if index == frames.start || has_moved || base.step.is(&["change"]) {
                 self.compare_money(base, twin).map_err(at)?;
             }
         }
-        if frames.end < self.groups.len() {
+        if frames.end < self.groups.len() || self.may_owe_across(self.base.last()) {
             return Ok(());
         }
         let (base, twin) = (self.base.last(), self.twin.last());
         (self.compare_credits(base, twin))
             .and_then(|()| self.compare_money(base, twin))
             .map_err(|fault| format!("once all is paid, {fault}"))
+    }
+
+    /// Debt passes between seats and the shared wallet only once a pause is over.
+    fn may_owe_across(&self, frame: &Frame) -> bool {
+        frame
+            .subscriptions
+            .iter()
+            .any(|standing| standing.is_paused)
+            && self.base.mentions("to_seats")
+            && self.base.mentions("to=")
     }
 
     pub fn compare_answers(&self, index: usize) -> Result<(), String> {
@@ -273,7 +301,7 @@ impl<'a> Pair<'a> {
             return Ok(());
         }
         same(
-            || "what changes asked, less the fiat wallet,".into(),
+            || "what was asked, less the fiat wallet,".into(),
             ours,
             theirs,
         )
@@ -315,5 +343,13 @@ fn net(run: &Run, now: &Frame) -> Amount {
         invoice.is_some_and(|invoice| now.payment(invoice) != Some(Payment::Cancelled))
     };
     let changes = run.frames[..=now.index].iter().filter(stands);
-    changes.map(|frame| frame.figure("due")).sum::<Amount>() - run.cash(now)
+    let sales = sales(run, now).filter(|(_, payment)| *payment != Payment::Cancelled);
+    let prices: Amount = sales.map(|(bill, _)| bill.settlement.amount_due).sum();
+    changes.map(|frame| frame.figure("due")).sum::<Amount>() + prices - run.cash(now)
+}
+
+/// The bills of starts, renewals and packs so far, and how they stand.
+fn sales<'r>(run: &'r Run, now: &'r Frame) -> impl Iterator<Item = (&'r Bill, Payment)> {
+    let bills = run.bills.iter().zip(now.bills.iter().copied());
+    bills.filter(|(bill, _)| bill.kind != BillKind::Change)
 }

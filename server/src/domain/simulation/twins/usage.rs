@@ -53,7 +53,7 @@ pub fn check(timeline: &Timeline<'_>, frame: &Frame, findings: &mut Findings) {
 fn parts(timeline: &Timeline<'_>, frame: &Frame, marker: &Step) -> Option<Vec<Step>> {
     let (step, first) = (&frame.step, marker.amount()?);
     let (units, name) = (step.amount()?, read(step.text("name").unwrap_or("use")));
-    let meters = Vec::from_iter(frame.catalog.meters_for(&name));
+    let meters = Vec::from_iter(frame.catalog.meters_for(Some(&name)));
     let all = |kind| meters.iter().all(|meter| meter.aggregation == kind);
     let second = match meters.first()?.aggregation {
         Aggregation::Sum if all(Aggregation::Sum) => units - first,
@@ -70,7 +70,11 @@ fn parts(timeline: &Timeline<'_>, frame: &Frame, marker: &Step) -> Option<Vec<St
             && !matches!(timeline.lead(&view.key, frame), Lead::Some(..))
     });
     let with = |part: Amount| step.replacing(&units.to_string(), &part.to_string());
-    let is_one_piece = step.has("enforce") || step.sets("id=");
+    let is_one_piece = step.has("enforce")
+        || step.sets("id=")
+        || meters.iter().any(|meter| {
+            meter.round_each_to.is_some() || !meter.subtract.is_empty() || meter.skip_if_missing
+        });
     (first <= units && !is_one_piece && !competes && !may_move)
         .then(|| vec![with(first), with(second)])
 }

@@ -12,7 +12,7 @@ pub const STORIES: &[Story] = &[
     ("last-at-two-prices", begin_last_at_two_prices),
 ];
 
-fn resume(tenant: &str) -> impl Iterator<Item = Shop> {
+pub fn resume(tenant: &str) -> impl Iterator<Item = Shop> {
     (SINCE..=*FORMATS.end()).map(|format| resume_in(format, tenant))
 }
 

@@ -12,6 +12,7 @@ mod overage;
 mod payments;
 mod periods;
 mod seats;
+mod subscribers;
 mod webhook;
 
 use creditd_tests::Database;
@@ -35,6 +36,13 @@ fn write_fixture() {
         shop.ok(currency(CREDITS));
         shop
     };
+    let since_2 = |stories| {
+        if format >= accounts::SINCE {
+            stories
+        } else {
+            &[][..]
+        }
+    };
     let stories = [
         changes::STORIES,
         holds::STORIES,
@@ -43,11 +51,8 @@ fn write_fixture() {
         payments::STORIES,
         periods::STORIES,
         seats::STORIES,
-        if format >= accounts::SINCE {
-            accounts::STORIES
-        } else {
-            &[]
-        },
+        since_2(accounts::STORIES),
+        since_2(subscribers::STORIES),
     ];
     for (tenant, begin) in stories.concat() {
         let shop = new_shop(tenant);

@@ -1,0 +1,290 @@
+//! Noting how a wallet stood before each change, while a late event can reach back past it.
+
+use chrono::TimeDelta;
+
+use crate::domain::{
+    rules::credits::{legacy, period, slot, spending},
+    state::{
+        charge::OverageCharge,
+        feed::Feed,
+        grant::{Arrival, Grant, Phase},
+        ledger::{Account, EntryType},
+        past::{Change, Past},
+        source::Source,
+        stop::Step,
+        trace::Trace,
+        txn::Txn,
+        wallet::{Period, Wallet},
+    },
+    values::{amount::Amount, ids::PastId, note::Note, time::Time},
+};
+
+/// An event that is older than so many changes is charged as of the oldest.
+const MAX_TRACES: usize = 256;
+
+/// Notes what the transaction, or time alone, has done to a wallet that stood as `before`.
+pub fn note(txn: &mut Txn<'_>, wallet: &mut Wallet, before: Option<&Wallet>) -> Step<()> {
+    let (currency, now) = (txn.terms.currency(&wallet.key.currency)?, txn.now());
+    let grace = wallet
+        .grace(currency)
+        .max(before.map(|old| old.grace(currency)).unwrap_or_default());
+    if grace.is_zero() && wallet.live_traces(now).is_empty() || txn.corrected.contains(&wallet.key)
+    {
+        return Ok(());
+    }
+    let Some(mut before) = before.map(bare) else {
+        push(
+            txn,
+            wallet,
+            (now, grace),
+            None,
+            Change {
+                since: txn.since(),
+                ..Change::default()
+            },
+        );
+        return Ok(());
+    };
+    if !before.is_upgraded {
+        legacy::upgrade(&mut before, currency);
+    }
+    // A UTC month turns without a transaction.
+    let mut time = now.plus(-grace);
+    while before.is_stale(now) {
+        if before.period.span.end > time {
+            time = before.period.span.end;
+            let change = Change {
+                since: txn.journal.head.number,
+                ..Change::default()
+            };
+            push(txn, wallet, (time, grace), Some(before.clone()), change);
+        }
+        period::follow_feeds(&mut before, time, txn.stored_sequence());
+    }
+    let (change, zone) = (
+        change_of(txn, wallet, &before)?,
+        spending::spending_zone(txn.terms, &before)?,
+    );
+    let mut limits = spending::policy(txn.terms, &before)?
+        .into_iter()
+        .flat_map(|policy| &policy.limits);
+    let has_turned = limits.any(|limit| before.spent.has_turned(limit.window(), zone, now));
+    if has_turned {
+        wallet.spent.add(Amount::ZERO, zone, now, now);
+    }
+    let is_idle = change
+        == Change {
+            since: change.since,
+            ..Change::default()
+        };
+    if has_turned
+        || !is_idle
+        || !has_terms_of(wallet, &before)
+        || has_notes(wallet, change.since, now)
+        || has_other_entries(txn, wallet)
+    {
+        push(txn, wallet, (now, grace), Some(before), change);
+    }
+    Ok(())
+}
+
+fn push(
+    txn: &mut Txn<'_>,
+    wallet: &mut Wallet,
+    (time, grace): (Time, TimeDelta),
+    old: Option<Wallet>,
+    change: Change,
+) {
+    let number = txn.journal.head.next_number();
+    let is_spare = wallet
+        .traces
+        .first()
+        .is_some_and(|first| first.expire <= txn.now() || wallet.traces.len() >= MAX_TRACES);
+    let id = if is_spare {
+        wallet.traces.remove(0).id
+    } else {
+        PastId(number)
+    };
+    let expire = wallet
+        .traces
+        .last()
+        .map_or(Time::MIN, |last| last.expire)
+        .max(time.plus(grace));
+    wallet.traces.push(Trace {
+        id,
+        number,
+        time,
+        expire,
+    });
+    txn.put(Past {
+        id,
+        wallet: old,
+        change,
+    });
+}
+
+/// A wallet with only what a spend reads.
+fn bare(wallet: &Wallet) -> Wallet {
+    let mut wallet = Wallet {
+        missed: None,
+        traces: Vec::new(),
+        holds: Vec::new(),
+        standing: Vec::new(),
+        ..wallet.clone()
+    };
+    wallet
+        .grants
+        .iter_mut()
+        .for_each(|grant| (grant.note, grant.repaid) = Default::default());
+    wallet
+}
+
+fn bare_grant(grant: &Grant) -> Grant {
+    Grant {
+        note: Note::default(),
+        repaid: None,
+        ..grant.clone()
+    }
+}
+
+fn has_terms_of(wallet: &Wallet, before: &Wallet) -> bool {
+    let period = |wallet: &Wallet| Period {
+        used: Amount::ZERO,
+        ..wallet.period
+    };
+    let is_like = |(new, old): (&Feed, &Feed)| {
+        (
+            new.stream,
+            new.state,
+            new.is_paused,
+            &new.plan,
+            new.span,
+            &new.benefit,
+        ) == (
+            old.stream,
+            old.state,
+            old.is_paused,
+            &old.plan,
+            old.span,
+            &old.benefit,
+        )
+    };
+    (
+        wallet.active,
+        &wallet.policy,
+        &wallet.meter_prices,
+        period(wallet),
+        wallet.is_planned,
+    ) == (
+        before.active,
+        &before.policy,
+        &before.meter_prices,
+        period(before),
+        before.is_planned,
+    ) && wallet.feeds.len() == before.feeds.len()
+        && wallet.feeds.iter().zip(&before.feeds).all(is_like)
+}
+
+/// Whether a change of plan may have come since the customer's number was `since`.
+fn has_notes(wallet: &Wallet, since: i64, now: Time) -> bool {
+    let mut turns = wallet.missed.iter().flat_map(|missed| &missed.turns);
+    turns.any(|turn| turn.number >= since && turn.time == now)
+}
+
+/// Whether credits came with a seat or changed their place in the order of spending, or overage ended.
+fn has_other_entries(txn: &Txn<'_>, wallet: &Wallet) -> bool {
+    let mut entries = txn
+        .journal
+        .entries()
+        .iter()
+        .filter(|entry| entry.wallet == wallet.key);
+    entries.any(|entry| {
+        matches!(
+            entry.movement.kind,
+            EntryType::SeatTransfer
+                | EntryType::Extension
+                | EntryType::OverageForgiven
+                | EntryType::OverageCarried
+        )
+    })
+}
+
+fn change_of(txn: &Txn<'_>, wallet: &Wallet, before: &Wallet) -> Step<Change> {
+    let since = txn.since();
+    let closings = wallet.missed.iter().flat_map(|missed| &missed.closings);
+    let charges = txn
+        .changed::<OverageCharge>()
+        .filter(|charge| charge.wallet == wallet.key && charge.id.0 > since);
+    let successor = slot::holder(txn, wallet, before.leading_slot())?;
+    let mut change = Change {
+        since,
+        closings: Vec::from_iter(
+            closings
+                .filter(|(number, _)| *number > since)
+                .map(|&(_, closing)| closing),
+        ),
+        billed: Vec::from_iter(charges.map(|charge| (charge.unit_price, charge.credits))),
+        successor: Some(successor).filter(|key| *key != wallet.key),
+        ..Change::default()
+    };
+    let policy = wallet.overage_policy(txn.terms.currency(&wallet.key.currency)?);
+    let arrival = |grant: &Grant, remaining, repays_all| Grant {
+        remaining,
+        arrival: Some(Arrival {
+            number: since,
+            time: txn.now(),
+            repays_all,
+        }),
+        ..bare_grant(grant)
+    };
+    for grant in &wallet.grants {
+        let old = before
+            .index_of(grant.id)
+            .ok()
+            .map(|index| &before.grants[index]);
+        let is_issued = grant.origin() == grant.id
+            && !matches!(grant.source, Source::Rollover | Source::Refund);
+        match (old.filter(|old| old.phase == Phase::Live), grant.phase) {
+            (Some(old), Phase::Expired | Phase::Voided) if old.remaining.is_positive() => {
+                change.ended.push(bare_grant(grant))
+            }
+            (Some(old), Phase::Live)
+                if grant.amount < old.amount && grant.remaining < old.remaining =>
+            {
+                change
+                    .shrunk
+                    .push((grant.origin(), old.remaining - grant.remaining))
+            }
+            (None, Phase::Live)
+                if old.map_or(is_issued && grant.id.0 > since, |old| {
+                    old.phase == Phase::Pending
+                }) =>
+            {
+                let repays_all = grant.source == Source::AutoTopUp
+                    || policy.is_some_and(|policy| policy.repay_on_grant);
+                change
+                    .arrivals
+                    .push(arrival(grant, grant.remaining, repays_all));
+            }
+            _ => {}
+        }
+    }
+    let entries = txn
+        .journal
+        .entries()
+        .iter()
+        .filter(|entry| entry.wallet == wallet.key);
+    let increases = entries.filter(|entry| {
+        (entry.movement.kind, entry.movement.from, entry.movement.to)
+            == (EntryType::Adjustment, Account::Outside, Account::Available)
+    });
+    for more in increases.flat_map(|entry| &entry.allocations) {
+        if let Ok(index) = wallet.index_of(more.grant) {
+            let grant = &wallet.grants[index];
+            change
+                .arrivals
+                .push(arrival(grant, grant.remaining.min(more.amount), true));
+        }
+    }
+    Ok(change)
+}

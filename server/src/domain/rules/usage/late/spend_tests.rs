@@ -1,0 +1,193 @@
+use crate::domain::scenario::scenario;
+
+const SHOP: &str = "currency credits grace=1h\nmeter m sum 1";
+
+#[test]
+fn a_late_event_is_paid_from_the_period_of_its_own_time() {
+    scenario(SHOP).play(
+        "plan pro 100
+         subscribe pro
+         clock 05-01T00:10        | wrote Grant 100, Expiry 100, Grant 100
+         event 30 at=04-30T23:50  | charged 30, available 100, expired 70, used 30, period.used 0; wrote Correction 30, Debit 30
+         usage m                  | units 0
+         refund                   | refunded 30, lapsed 30, available 100",
+    );
+}
+
+#[test]
+fn what_rolled_over_is_corrected() {
+    scenario(SHOP).play(
+        "plan pro 100 rollover.percent=50
+         subscribe pro
+         clock 05-01T00:10        | available 150
+         event 30 at=04-30T23:50  | available 135, expired 35, used 30
+         nth 2                    | amount 35, rolled 1
+         event 80 at=04-30T23:55  | charged 70, uncovered 10, available 100, expired 0",
+    );
+}
+
+#[test]
+fn rolled_credits_that_were_spent_meanwhile_are_paid_by_the_next_grants() {
+    scenario(SHOP).play(
+        "plan pro 100 rollover.percent=50
+         subscribe pro
+         clock 05-01T00:10
+         debit 60
+         event 30 at=04-30T23:50  | available 75, expired 35, used 90, period.used 60",
+    );
+}
+
+#[test]
+fn late_overage_ends_on_the_terms_of_its_period() {
+    scenario(SHOP).play(
+        "plan pro 100 overage.bill overage.price=$1
+         subscribe pro
+         clock 04-20
+         plan pro 100 overage.bill overage.price=$5
+         clock 05-01T00:10
+         event 130 at=04-30T23:50  | available 100, overage 0; charges 30 for $30",
+    );
+    scenario(SHOP).play(
+        "plan pro 100 overage.carry_and_repay
+         subscribe pro
+         clock 05-01T00:10
+         event 130 at=04-30T23:50  | available 70, overage 0, expired 0",
+    );
+    scenario(SHOP).play(
+        "plan pro 100 overage.limit=20
+         subscribe pro
+         clock 05-01T00:10
+         event 110 at=04-30T23:50         | charged 110, overage 0
+         event 15 at=04-30T23:50 enforce  | refused InsufficientCredits
+         event 15 at=04-30T23:50          | charged 10, uncovered 5, available 100",
+    );
+}
+
+#[test]
+fn a_periods_charges_are_rounded_once() {
+    scenario(SHOP).play(
+        "plan pro 0 overage.bill overage.price=$0.004
+         subscribe pro
+         event 1
+         clock 05-01T00:10
+         event 1 at=04-30T23:50
+         event 1 at=04-30T23:50  | charges 1 for $0, 1 for $0.01, 1 for $0",
+    );
+}
+
+#[test]
+fn beyond_the_grace_an_event_is_charged_on_arrival() {
+    scenario(SHOP).play(
+        "plan pro 100
+         subscribe pro
+         clock 05-01T00:50
+         event 10 at=04-30T23:50  | available 100
+         clock 05-01T01:10
+         event 30 at=04-30T23:50  | available 70",
+    );
+}
+
+#[test]
+fn it_has_the_prices_and_the_free_units_of_its_time() {
+    scenario(SHOP).play(
+        "meter m sum 1 free=10
+         grant 100
+         event 6
+         clock 05-01T00:05
+         meter m sum 7 free=10
+         clock 05-01T00:10
+         event 6 at=04-30T23:50  | charged 2
+         event 6 at=04-30T23:51  | charged 6
+         event 11                | charged 7",
+    );
+    scenario(SHOP).play(
+        "meter m max 1 free=10
+         grant 100
+         clock 07-01T00:10
+         event 15 at=06-30T23:50  | charged 5
+         event 15 at=06-30T23:51  | charged 0
+         event 15                 | charged 5",
+    );
+}
+
+#[test]
+fn grants_that_came_after_it_do_not_pay() {
+    scenario(SHOP).play(
+        "clock 04-02
+         grant 10 until=04-02T00:30
+         clock 04-02T00:20
+         grant 100 priority=0
+         clock 04-02T00:40
+         event 15 at=04-02T00:10             | charged 10, uncovered 5, available 100, expired 0
+         event 15 at=04-01T23:59             | wallets 0
+         event 15 at=04-01T23:59 id=x
+         event 15 at=04-01T23:59 id=x again  | charged 15, available 85",
+    );
+}
+
+#[test]
+fn a_downgrade_in_between_keeps_the_money_for_what_was_spent() {
+    scenario(SHOP).play(
+        "plan large $100 1000
+         plan small $10 100
+         subscribe large
+         clock 04-16
+         change to=small           | returned $45, available 550
+         event 900 at=04-15T23:50  | charged 900, available 0; usd: available 10
+         change to=large           | available 100",
+    );
+}
+
+#[test]
+fn it_follows_a_seat_that_has_changed_hands() {
+    scenario(SHOP).play(
+        "plan team 100 to_seats
+         subscribe team holders=ann
+         clock 04-10
+         assign @bob for=ann
+         event 30 @ann at=-10min  | charged 30; @ann used 30, available 0; @bob available 70
+         usage m @bob             | units 30",
+    );
+    scenario(SHOP).play(
+        "plan team 100 to_seats
+         subscribe team holders=ann
+         clock 04-10
+         unassign @ann
+         event 30 @ann at=-10min  | charged 30
+         assign @bob              | @bob available 70",
+    );
+}
+
+#[test]
+fn it_counts_toward_the_limit_of_its_own_day() {
+    scenario(SHOP).play(
+        "wallet initial=100 limit.day=10
+         debit 6
+         clock 04-02T00:10
+         debit 1
+         event 3 at=04-01T23:50  | charged 3, spendable 9
+         event 3 at=04-01T23:50  | charged 1, uncovered 2, spendable 9",
+    );
+}
+
+#[test]
+fn a_late_fall_rolls_over() {
+    scenario(SHOP).play(
+        "meter m last 1
+         plan pro 100 rollover
+         subscribe pro
+         event 40
+         clock 05-01T00:10        | available 160
+         event 10 at=04-30T23:50  | refunded 30, available 190, expired 0",
+    );
+}
+
+#[test]
+fn fewer_old_credits_leave_room_under_the_cap() {
+    scenario(SHOP).play(
+        "plan pro 100 fifo rollover.for=3m rollover.pool=100
+         subscribe pro
+         clock 06-01T00:10        | available 200, expired 100
+         event 30 at=05-31T23:50  | available 200, expired 70",
+    );
+}
