@@ -254,6 +254,30 @@ impl Catalog {
             .unwrap_or_else(|| taking(None))
     }
 
+    /// The meters that would have taken an event at `time`, unless nothing was defined since.
+    pub fn meters_taking_at(
+        &self,
+        time: Time,
+        event: &EventName,
+        properties: &Metadata,
+    ) -> Option<Vec<&Meter>> {
+        let taking = |name| {
+            let then = self
+                .meters
+                .values()
+                .filter_map(|history| history.iter().rfind(|version| version.since <= time));
+            Vec::from_iter(then.map(|version| &*version.value).filter(|meter| {
+                !meter.deleted && meter.event_name.as_ref() == name && meter.takes(properties)
+            }))
+        };
+        let named = (time < self.last_change).then(|| taking(Some(event)))?;
+        Some(if named.is_empty() {
+            taking(None)
+        } else {
+            named
+        })
+    }
+
     /// The currencies other than its own in which some plan prices the meter.
     pub fn other_currencies<'a>(
         &'a self,

@@ -63,6 +63,7 @@ fn finish_wallet(txn: &mut Txn<'_>, wallet: &mut Wallet, before: Option<&Wallet>
         withholding::withhold(&mut txn.journal, wallet);
     }
     past::note(txn, wallet, before)?;
+    past::note_releases(txn, wallet)?;
     let (oldest, reach) = (
         slot::review(txn, wallet)?,
         wallet.reach(currency, txn.now()),

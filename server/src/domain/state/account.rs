@@ -61,6 +61,9 @@ pub struct IntervalAccount {
     /// The fiat wallet's part of the price, until a change takes it. While it is held it counts as asked.
     #[n(15)]
     pub held: Option<HoldId>,
+    /// The cost of the time before the last new cycle or whole price. Money received pays that first.
+    #[cbor(n(16), default)]
+    closed: Amount,
 }
 
 /// What of the time left is paid for, whatever becomes of the invoice.
@@ -109,6 +112,7 @@ impl IntervalAccount {
             firm: Firm::Price(Amount::ZERO),
             trusted: Amount::ZERO,
             held: None,
+            closed: Amount::ZERO,
         }
     }
 
@@ -225,9 +229,14 @@ impl IntervalAccount {
         self.firm_without(self.cost().less(self.received));
     }
 
+    /// Notes that the last shift, which costs `price`, pays for time of its own.
+    pub fn begin_anew(&mut self, price: Amount) {
+        self.closed = self.reckoning().base.less(price);
+    }
+
     /// Makes the cost firm but for `missing`, and the price in proportion.
     fn firm_without(&mut self, missing: Amount) {
-        let cost = self.cost();
+        let cost = self.cost().less(self.closed);
         self.firm = Firm::Price(self.price - self.price.scale(missing.min(cost), cost));
         self.mark(ShiftKind::Firm, -missing);
     }

@@ -36,6 +36,9 @@ pub struct Missed {
     /// The customer's last entry when a subscription last took over from the UTC month, and that month's end.
     #[n(3)]
     pub subscribed: Option<(Sequence, Time)>,
+    /// A closing's number, and a subscription that was paused then.
+    #[cbor(n(4), default)]
+    pub spared: Vec<(i64, SubscriptionId)>,
 }
 
 /// A change of plan, or a part of the interval that was set against debt.
@@ -122,10 +125,14 @@ pub struct Roll {
 impl Missed {
     /// The number of the first closing after the hold that would have ended overage on these terms.
     pub fn closed_at(&self, hold: HoldId, terms: &OverageTerms) -> Option<i64> {
-        let missed = self
-            .closings
-            .iter()
-            .filter(|(number, closing)| *number > hold.0 && closing.ends(terms));
+        let is_spared = |number| {
+            terms
+                .subscription
+                .is_some_and(|id| self.spared.contains(&(number, id)))
+        };
+        let missed = self.closings.iter().filter(|&&(number, closing)| {
+            number > hold.0 && closing.ends(terms) && !is_spared(number)
+        });
         missed.map(|&(number, _)| number).min()
     }
 
@@ -143,6 +150,7 @@ impl Missed {
             is_needed(boundary.number, boundary.time)
         });
         keep(&mut self.closings, |closing| is_missed(closing.0));
+        keep(&mut self.spared, |spared| is_missed(spared.0));
         self.subscribed.take_if(|_| oldest.is_none());
     }
 
@@ -159,5 +167,8 @@ impl Missed {
         to.closings.extend(&self.closings);
         to.closings.sort_unstable_by_key(|&(number, _)| number);
         to.closings.dedup();
+        to.spared.extend(&self.spared);
+        to.spared.sort_unstable();
+        to.spared.dedup();
     }
 }

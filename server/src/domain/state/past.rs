@@ -5,11 +5,12 @@
 
 use minicbor::{Decode, Encode};
 
-use super::{grant::Grant, lot::Closing, wallet::Wallet};
+use super::{grant::Grant, ledger::Allocation, lot::Closing, wallet::Wallet};
 use crate::domain::values::{
     amount::Amount,
     ids::{GrantId, PastId, WalletKey},
     money::Money,
+    time::Time,
 };
 
 #[derive(Clone, Debug, PartialEq, Encode, Decode)]
@@ -29,7 +30,7 @@ pub struct Change {
     /// The customer's last number before it.
     #[n(0)]
     pub since: i64,
-    /// The grants that it ended with credits unspent, as they were after it.
+    /// The grants that it ended with credits unspent or held, as they were after it.
     #[n(1)]
     pub ended: Vec<Grant>,
     /// The unspent credits that it took from others, by the grant's [origin](Grant::origin).
@@ -46,4 +47,7 @@ pub struct Change {
     /// The next holder of the slot that set the wallet's terms, if that went with it.
     #[n(5)]
     pub successor: Option<WalletKey>,
+    /// Credits that were held over it and have been released since, each with the time of its hold.
+    #[cbor(n(7), default)]
+    pub released: Vec<(Time, Allocation)>,
 }

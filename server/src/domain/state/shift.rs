@@ -27,6 +27,15 @@ pub struct Shift {
     pub firm_difference: Amount,
 }
 
+impl Shift {
+    /// Whether the line's excess may be credits of that benefit: its own, or one that it is heir to.
+    fn answers_for(&self, line: &Line, benefit: &BenefitKey) -> bool {
+        let bequeaths =
+            |other: &Line| other.benefit == *benefit && other.heir.as_ref() == Some(&line.benefit);
+        *benefit == line.benefit || self.lines.iter().any(bequeaths)
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode)]
 #[cbor(index_only)]
 pub enum ShiftKind {
@@ -127,7 +136,7 @@ impl Costs {
 pub struct Reckoning {
     /// Each plan's price for its time.
     #[n(0)]
-    base: Amount,
+    pub base: Amount,
     /// For the credits beyond the plans.
     #[n(1)]
     pub surcharge: Amount,
@@ -148,13 +157,18 @@ impl Reckoning {
         }
     }
 
-    /// What `credits` are worth, at the average of those spent of the chosen benefits.
-    fn worth(&self, credits: Amount, chosen: impl Fn(&BenefitKey) -> bool) -> Amount {
+    /// The spent credits of the chosen benefits, and their worth.
+    fn spent_of(&self, chosen: impl Fn(&BenefitKey) -> bool) -> (Amount, Amount) {
         let spent = self.spent.iter().filter(|(key, ..)| chosen(key));
-        let (sum, worth) = spent.fold(
+        spent.fold(
             Default::default(),
             |(sum, worth): (Amount, Amount), more| (sum + more.1, worth + more.2),
-        );
+        )
+    }
+
+    /// What `credits` are worth, at the average of those spent of the chosen benefits.
+    fn worth(&self, credits: Amount, chosen: impl Fn(&BenefitKey) -> bool) -> Amount {
+        let (sum, worth) = self.spent_of(chosen);
         worth.scale(credits, sum)
     }
 
@@ -203,20 +217,27 @@ impl Reckoning {
         for line in &shift.lines {
             self.count(line, shift.price);
         }
+        for line in shift.lines.iter().filter(|line| line.quota.is_positive()) {
+            // Credits that left the allowance unspent, by rolling over, are beyond the plans too.
+            if self
+                .spent_of(|key| shift.answers_for(line, key))
+                .0
+                .is_zero()
+            {
+                self.add_spent(
+                    &line.benefit,
+                    line.excess,
+                    shift.price.scale(line.excess, line.quota),
+                );
+            }
+        }
         let base = self.base + difference;
         // The cost rises by no more than the prices do, so a surcharge only withholds a saving.
         let caps = self
             .run
             .iter()
             .map(|&(_, old, surcharge)| surcharge + old.less(base));
-        let worth = |line: &Line| {
-            let bequeaths = |other: &Line, key: &BenefitKey| {
-                other.benefit == *key && other.heir.as_ref() == Some(&line.benefit)
-            };
-            self.worth(line.excess, |key| {
-                *key == line.benefit || shift.lines.iter().any(|other| bequeaths(other, key))
-            })
-        };
+        let worth = |line: &Line| self.worth(line.excess, |key| shift.answers_for(line, key));
         let dearest = shift.lines.iter().map(worth).max().unwrap_or_default();
         (self.base, self.surcharge) = (base, caps.fold(dearest, Amount::min));
     }

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::{
     book::{Book, Changes},
     journal::Journal,
+    ledger::Allocation,
     ledger::Entry,
     record::{Key, Record, Stored},
     stop::{Step, Stop},
@@ -13,7 +14,7 @@ use super::{
 use crate::domain::{
     catalog::versions::Terms,
     values::{
-        ids::{InvoiceId, NumberId, SeatId, Sequence, SubscriptionId, WalletKey},
+        ids::{HoldId, InvoiceId, NumberId, SeatId, Sequence, SubscriptionId, WalletKey},
         refusal::{Reason, Refusal},
         time::Time,
     },
@@ -37,6 +38,8 @@ pub struct Txn<'a> {
     pub members: Members,
     /// The wallets whose past a late event has rewritten.
     pub corrected: BTreeSet<WalletKey>,
+    /// Credits that holds of those ids and times have returned, for the pasts of wallets that have any.
+    pub released: Vec<(WalletKey, HoldId, Time, Allocation)>,
     book: &'a Book,
     records: BTreeMap<Key, Record>,
     /// Wallets that belong in the reply although they did not change.
@@ -60,6 +63,7 @@ impl<'a> Txn<'a> {
             unbalanced: BTreeSet::new(),
             members: Members::None,
             corrected: BTreeSet::new(),
+            released: Vec::new(),
             book,
             records: BTreeMap::new(),
             mentioned: BTreeSet::new(),

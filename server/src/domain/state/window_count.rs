@@ -23,6 +23,9 @@ pub struct WindowCount {
     /// The end of the window before.
     #[n(4)]
     after: Time,
+    /// The time of the latest spend in `amount`.
+    #[cbor(n(5), default)]
+    last: Time,
 }
 
 impl WindowCount {
@@ -38,6 +41,7 @@ impl WindowCount {
             amount: Amount::ZERO,
             first: Time::MIN,
             after: Time::MIN,
+            last: Time::MIN,
         }
     }
 
@@ -60,8 +64,12 @@ impl WindowCount {
             self.span = self.window.at(zone, then);
         } else if !self.takes(zone, then) {
             return;
-        } else if then < self.span.start {
+        } else if then < self.span.start && self.window.at(zone, then).end > self.last {
+            // Otherwise it stays, or what was spent after its earlier end would count nowhere.
             self.span = self.window.at(zone, then);
+        }
+        if amount.is_positive() {
+            self.last = self.last.max(then);
         }
         (self.amount, self.first) = (self.amount + amount, self.first.min(then));
     }
@@ -78,6 +86,7 @@ impl WindowCount {
             self.clone_from(other);
         } else if other.holds(now) {
             (self.amount, self.first) = (self.amount + other.amount, self.first.min(other.first));
+            self.last = self.last.max(other.last);
         }
     }
 }

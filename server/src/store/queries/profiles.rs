@@ -23,7 +23,9 @@ static PROFILES: Table = Table::new("profiles", &[], &["name", "search_name", "m
 
 /// Letter by letter, since that of a whole word depends on where the word ends.
 fn search_name(name: &str) -> String {
-    name.chars().flat_map(char::to_lowercase).collect()
+    let lower = name.chars().flat_map(char::to_lowercase);
+    // A capital sigma does not tell whether it ends its word.
+    lower.map(|c| if c == 'ς' { 'σ' } else { c }).collect()
 }
 
 /// The least text after all that start with `prefix`, in the order of bytes.

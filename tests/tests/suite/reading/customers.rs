@@ -48,6 +48,7 @@ fn a_query_is_the_plain_start_of_an_id_or_a_name() {
         ("acme", "Acme Ltd"),
         ("z", "ACME East"),
         ("y", "Étoile 100%"),
+        ("z2", "Νίκος Α"),
     ] {
         shop.ok(named(id, name));
     }
@@ -57,7 +58,8 @@ fn a_query_is_the_plain_start_of_an_id_or_a_name() {
         Vec::from_iter(customers.into_iter().map(|customer| customer.id)).join(" ")
     };
     for (query, ids) in [
-        ("", "Acme a%b a_b acme axb b\\ y z"),
+        ("", "Acme a%b a_b acme axb b\\ y z z2"),
+        ("ΝΊΚΟΣ", "z2"),
         ("a", "a%b a_b acme axb z"),
         ("acme", "acme z"),
         ("Acme", "Acme acme z"),
@@ -73,7 +75,9 @@ fn a_query_is_the_plain_start_of_an_id_or_a_name() {
     ] {
         assert_eq!(found(query), ids, "{query:?}");
     }
-    let listed = shop.ok(ListCustomersRequest::new().query("z")).customers;
+    let listed = shop
+        .ok(ListCustomersRequest::new().query("acme e"))
+        .customers;
     assert_eq!(listed, [Customer::new().id("z").name("ACME East")]);
 }
 

@@ -75,3 +75,18 @@ fn each_share_is_announced_once_a_window() {
          debit 50 @bob  | alerts ShareReached 50",
     );
 }
+
+#[test]
+fn a_capture_that_opens_the_window_earlier_forgets_no_spend() {
+    scenario(
+        "wallet initial=1000 limit.5hour=100 limit.first_use
+         clock 04-01T01:00
+         hold 10 keep
+         clock 04-01T03:00
+         debit 10
+         clock 04-01T07:00
+         debit 70
+         capture    | limit.spent 90, limit.reset 04-01T08:00
+         debit 100  | refused SpendLimitReached",
+    );
+}

@@ -89,6 +89,19 @@ pub fn undergo(
         .filter(|piece| is_own(piece, &grant))
         .map(|piece| piece.amount)
         .sum();
+    // What a change of plan, a handover or a void has since done to them is not followed back.
+    let is_plain = pieces
+        .iter()
+        .all(|piece| piece.terms.is_none() && piece.ended.is_none());
+    if is_plain
+        && own == part.amount
+        && id == part.grant
+        && grant.phase != Phase::Voided
+        && !wallet.traces.is_empty()
+    {
+        txn.released
+            .push((wallet.key.clone(), hold.id, hold.created, part));
+    }
     let mut gone = adjustment::shrink(&mut txn.journal, wallet, index, part.amount - own, &cause);
     if let Some(feed) = wallet.feed_of(index, txn.now()) {
         feed.given = feed.given.less(gone.amount);

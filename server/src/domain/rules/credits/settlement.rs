@@ -77,19 +77,28 @@ pub fn end_overdue(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
     end_lots(txn, wallet, |lot| lot.terms.is_overdue(now))
 }
 
-/// Ends the lots of a wallet, and those that former holders have left of its slots.
+/// Ends the lots of a wallet, and those that former holders have left of its slots. A paused
+/// subscription's wait for their own period's end.
 pub fn close(txn: &mut Txn<'_>, wallet: &mut Wallet, closing: Closing) -> Step<()> {
     if wallet.may_be_redone() {
-        let closings = &mut wallet.missed.get_or_insert_default().closings;
-        closings.push((txn.journal.head.next_number(), closing));
+        let (missed, number) = (
+            wallet.missed.get_or_insert_default(),
+            txn.journal.head.next_number(),
+        );
+        missed.closings.push((number, closing));
+        let paused = wallet.feeds.iter().filter(|feed| feed.is_paused);
+        missed
+            .spared
+            .extend(paused.map(|feed| (number, feed.stream.subscription)));
     }
+    let ends = |lot: &OpenLot| !lot.terms.is_paused && closing.ends(&lot.terms);
     for former in wallet.formers.clone() {
         let is_due = |lot: &OpenLot| lot.terms.slot == Some(former.slot);
         slot::visit(txn, wallet, &former.wallet, |txn, wallet| {
-            end_lots(txn, wallet, |lot| is_due(lot) && closing.ends(&lot.terms))
+            end_lots(txn, wallet, |lot| is_due(lot) && ends(lot))
         })?;
     }
-    end_lots(txn, wallet, |lot| !lot.is_left && closing.ends(&lot.terms))
+    end_lots(txn, wallet, |lot| !lot.is_left && ends(lot))
 }
 
 /// Ends each of the chosen lots on its own terms.

@@ -106,3 +106,40 @@ fn a_restart_needs_a_running_cycle() {
          change s restart at_end  | refused InvalidArgument; field restart_cycle",
     );
 }
+
+#[test]
+fn money_for_the_cycle_before_is_not_returned_for_a_new_one_that_is_unpaid() {
+    for change in [
+        "to=dear restart",
+        "to=yearly",
+        "restart",
+        "to=dear restart full",
+    ] {
+        scenario(&format!(
+            "plan pro $30 300
+             plan dear $300 3000
+             plan yearly $3600 36000 every=1y
+             plan free $0 0.01
+             s = subscribe pro
+             confirm s
+             debit 300
+             clock 04-25
+             change s {change}
+             reject s
+             change s to=free  | returned $0"
+        ));
+    }
+}
+
+#[test]
+fn credits_that_rolled_over_early_are_paid_for() {
+    scenario(
+        "plan pro $100 1000 expiry=1d rollover
+         plan small $10 100
+         s = subscribe pro
+         clock 04-02T12:00
+         debit 1000
+         clock 04-16
+         change s to=small  | returned $0",
+    );
+}

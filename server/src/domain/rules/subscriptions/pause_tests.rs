@@ -235,3 +235,23 @@ fn a_late_event_is_paid_from_credits_that_are_paused_since() {
          event 30 at=-5min   | uncovered 30",
     );
 }
+
+#[test]
+fn another_subscription_forgives_none_of_a_paused_ones_overage() {
+    for (spend, after) in [("debit 150", ""), ("hold 150 keep", "capture")] {
+        scenario(&format!(
+            "plan pro 100 overage.limit=50 overage.forgive
+             plan free 1 every=1d
+             s = subscribe pro
+             {spend}
+             pause s
+             other = subscribe free
+             clock +1d
+             cancel other
+             resume s
+             {after}
+             clock +1h    | overage 50
+             clock 05-02  | overage 0"
+        ));
+    }
+}

@@ -159,10 +159,14 @@ impl Sheet {
             .account
             .code
             .or(switch.new.price().map(|price| price.code));
+        let anew =
+            (switch.restarts || opening.kind == ShiftKind::Whole).then_some(opening.difference);
         [closing, invoice, Some(opening)]
             .into_iter()
             .flatten()
             .for_each(|shift| self.account.push(shift));
+        anew.into_iter()
+            .for_each(|price| self.account.begin_anew(price));
         let oldest_open = tallies.iter().filter_map(|tally| tally.oldest_open).min();
         self.account.fold_until(oldest_open.unwrap_or(u32::MAX));
     }

@@ -78,6 +78,39 @@ fn find<'a>(txn: &Txn<'a>, meter: &'a Meter, usage: &Use<'_>) -> Step<Found<'a>>
     Ok((old, tariff, is_within))
 }
 
+/// The meters that take an event: within the grace, those of its own time.
+pub fn meters<'a>(txn: &Txn<'a>, usage: &Use<'_>) -> Step<Vec<&'a Meter>> {
+    let (
+        catalog,
+        Event {
+            name, properties, ..
+        },
+    ) = (txn.terms.catalog, usage.event);
+    let now = catalog.meters_taking(name, properties);
+    let then =
+        (usage.time < txn.now()).then(|| catalog.meters_taking_at(usage.time, name, properties));
+    let Some(then) = then.flatten() else {
+        return Ok(now);
+    };
+    let has = |meters: &[&Meter], meter: &Meter| meters.iter().any(|other| other.key == meter.key);
+    let mut meters = Vec::new();
+    for &meter in &now {
+        if has(&then, meter) || !find(txn, meter, usage)?.2 {
+            meters.push(meter);
+        }
+    }
+    for meter in then.into_iter().filter(|meter| !has(&now, meter)) {
+        // A meter of another kind under its key has the counter now.
+        let is_replaced = catalog
+            .meter(&meter.key)
+            .is_ok_and(|new| new.aggregation != meter.aggregation);
+        if !is_replaced && meter.units(properties).is_ok() && find(txn, meter, usage)?.2 {
+            meters.push(meter);
+        }
+    }
+    Ok(meters)
+}
+
 pub fn charge<'a>(txn: &mut Txn<'a>, meter: &'a Meter, usage: &Use<'_>) -> Step<EventCharge> {
     let ((meter, tariff, is_within), event, time) =
         (find(txn, meter, usage)?, usage.event, usage.time);

@@ -87,11 +87,7 @@ fn ingest(txn: &mut Txn<'_>, new: &NewEvent) -> Step<Ingested> {
         format_args!("must be from {earliest} to {latest}"),
     )?;
     let (mut charges, time) = (Vec::new(), event.time.unwrap_or(txn.now()));
-    for meter in txn
-        .terms
-        .catalog
-        .meters_taking(&event.name, &event.properties)
-    {
+    for meter in charging::meters(txn, &new.usage(time))? {
         charges.push(charging::charge(txn, meter, &new.usage(time))?);
     }
     let number = txn.journal.head.next_number();

@@ -108,7 +108,9 @@ fn close_debts(claims: &mut Claims, change: &mut Change, time: Time) {
         .filter(|debt| debt.closed.is_none() && debt.terms.behavior.is_some())
     {
         let terms = debt.terms;
-        if terms.is_overdue(time) || change.closings.iter().any(|closing| closing.ends(&terms)) {
+        let is_closed =
+            !terms.is_paused && change.closings.iter().any(|closing| closing.ends(&terms));
+        if terms.is_overdue(time) || is_closed {
             let billed = change
                 .billed
                 .iter()

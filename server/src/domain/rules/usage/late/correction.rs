@@ -81,6 +81,10 @@ fn bring_back(
 ) -> Step<Allocation> {
     let is_elsewhere = claim.home != wallet.key;
     let credits = slot::visit(txn, wallet, &claim.home, |txn, home| {
+        if claim.place == Place::Lapsed {
+            // So that the entry names the grant's subscription.
+            lookup::recall(txn, home, claim.credits.grant)?;
+        }
         let credits = free(&mut txn.journal, home, claim, cause);
         let moved = Vec::from_iter(is_elsewhere.then_some(credits));
         txn.journal.post_grants(

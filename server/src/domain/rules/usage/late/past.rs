@@ -10,6 +10,7 @@ use crate::domain::{
         grant::{Arrival, Grant, Phase},
         ledger::{Account, EntryType},
         past::{Change, Past},
+        record::Key,
         source::Source,
         stop::Step,
         trace::Trace,
@@ -21,6 +22,8 @@ use crate::domain::{
 
 /// An event that is older than so many changes is charged as of the oldest.
 const MAX_TRACES: usize = 256;
+/// Of one past. Further credits stay held in it.
+const MAX_RELEASES: usize = 256;
 
 /// Notes what the transaction, or time alone, has done to a wallet that stood as `before`.
 pub fn note(txn: &mut Txn<'_>, wallet: &mut Wallet, before: Option<&Wallet>) -> Step<()> {
@@ -84,6 +87,31 @@ pub fn note(txn: &mut Txn<'_>, wallet: &mut Wallet, before: Option<&Wallet>) -> 
         || has_other_entries(txn, wallet)
     {
         push(txn, wallet, (now, grace), Some(before), change);
+    }
+    Ok(())
+}
+
+/// Tells the pasts in which credits were held that they have come back. An event from before their hold
+/// would have found them unspent.
+pub fn note_releases(txn: &mut Txn<'_>, wallet: &Wallet) -> Step<()> {
+    let released = txn.released.extract_if(.., |(key, ..)| *key == wallet.key);
+    for (_, hold, made, credits) in Vec::from_iter(released) {
+        let traces = wallet.live_traces(txn.now()).iter();
+        let ids = Vec::from_iter(
+            traces
+                .filter(|trace| trace.number > hold.0)
+                .map(|trace| trace.id),
+        );
+        txn.require(ids.iter().copied().map(Key::Past))?;
+        for id in ids {
+            if let Some(mut past) = txn
+                .get::<Past>(id)?
+                .filter(|past| past.change.released.len() < MAX_RELEASES)
+            {
+                past.change.released.push((made, credits));
+                txn.put(past);
+            }
+        }
     }
     Ok(())
 }
@@ -245,7 +273,9 @@ fn change_of(txn: &Txn<'_>, wallet: &Wallet, before: &Wallet) -> Step<Change> {
         let is_issued = grant.origin() == grant.id
             && !matches!(grant.source, Source::Rollover | Source::Refund);
         match (old.filter(|old| old.phase == Phase::Live), grant.phase) {
-            (Some(old), Phase::Expired | Phase::Voided) if old.remaining.is_positive() => {
+            (Some(old), Phase::Expired | Phase::Voided)
+                if (old.remaining + old.held).is_positive() =>
+            {
                 change.ended.push(bare_grant(grant))
             }
             (Some(old), Phase::Live)

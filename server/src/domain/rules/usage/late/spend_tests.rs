@@ -191,3 +191,62 @@ fn fewer_old_credits_leave_room_under_the_cap() {
          event 30 at=05-31T23:50  | available 200, expired 70",
     );
 }
+
+#[test]
+fn credits_that_a_later_hold_has_given_back_pay_for_a_late_event() {
+    for (benefit, end, figures) in [
+        ("", "release", "available 100, expired 30"),
+        ("", "capture 10", "available 100, expired 20"),
+        (
+            "rollover.percent=50",
+            "release",
+            "available 115, expired 15",
+        ),
+    ] {
+        for held in [80, 100] {
+            scenario(SHOP).play(&format!(
+                "plan pro 100 overage.bill overage.price=$1 {benefit}
+                 subscribe pro
+                 clock 04-30T23:40
+                 hold {held} keep
+                 clock 05-01T00:10
+                 {end}
+                 event 70 at=04-30T23:30  | {figures}; charges nothing"
+            ));
+        }
+    }
+    // On time, this one would have found them held too.
+    scenario(SHOP).play(
+        "plan pro 100 overage.bill overage.price=$1
+         subscribe pro
+         clock 04-30T23:20
+         hold 80 keep
+         clock 05-01T00:10
+         release
+         event 70 at=04-30T23:30  | expired 80; charges 50 for $50",
+    );
+}
+
+#[test]
+fn a_late_event_meets_the_meters_of_its_own_time() {
+    for (edit, charged) in [
+        ("meter m sum 1 deleted", 10),
+        ("meter m sum 1 event=other", 10),
+        ("meter m sum 1 where=model:Equal:big", 10),
+        ("meter m sum 1 deleted\nmeter dearer sum 5", 10),
+        ("meter more sum 5", 10),
+    ] {
+        scenario(SHOP).play(&format!(
+            "grant 100
+             clock 04-02T00:10
+             {edit}
+             event 10 at=04-01T23:50  | used {charged}"
+        ));
+    }
+    scenario(SHOP).play(
+        "grant 100
+         clock 04-02T01:10
+         meter more sum 5
+         event 10 at=04-01T23:50  | used 60",
+    );
+}

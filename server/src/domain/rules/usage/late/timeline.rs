@@ -98,13 +98,18 @@ impl Timeline {
             txn.require(traces.iter().map(|trace| Key::Past(trace.id)))?;
             for trace in traces {
                 let Some(Past {
-                    wallet: Some(old),
-                    change,
+                    wallet: Some(mut old),
+                    mut change,
                     ..
                 }) = txn.get(trace.id)?
                 else {
                     continue;
                 };
+                for (_, credits) in change.released.extract_if(.., |(made, _)| *made > time) {
+                    if let Ok(index) = old.index_of(credits.grant) {
+                        old.grants[index].give(credits);
+                    }
+                }
                 let successor = change.successor.clone();
                 txn.corrected.insert(wallet.key.clone());
                 stretches.push(Stretch {
