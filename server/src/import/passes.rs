@@ -78,7 +78,7 @@ impl<'a, K: Kind> Source<'a, K> {
     pub fn open(options: Options<'a>) -> Result<Self> {
         let schema = Schema::new(&K::LAYOUT, options.columns)?;
         let document = Document::open(options.file, options.format, &schema)?;
-        if let Some(note) = &document.note {
+        for note in &document.notes {
             (options.note)(note);
         }
         Ok(Self {
@@ -109,6 +109,7 @@ impl<'a, K: Kind> Source<'a, K> {
         };
         Ok(Import {
             document: self.document,
+            note: self.options.note,
             survey,
             rows,
         })
@@ -141,6 +142,7 @@ impl<'a, K: Kind> Source<'a, K> {
 /// A file whose spelling is known, ready to be checked and then written.
 pub struct Import<'a, K> {
     document: Document,
+    note: fn(&str),
     pub survey: Survey<'a>,
     rows: Rows<'a, K>,
 }
@@ -148,7 +150,14 @@ pub struct Import<'a, K> {
 impl<K: Kind> Import<'_, K> {
     /// Checks every row, also with the server, and writes nothing.
     pub async fn check(&mut self) -> Result<Tally> {
-        self.rows.pass(&self.document, Mode::Check).await
+        let tally = self.rows.pass(&self.document, Mode::Check).await?;
+        if let Some(line) = self.rows.known_literally.iter().min() {
+            (self.note)(&format!(
+                "rows that equal ones which were imported without their ids count as imported, from {} {line} on: if they are new, pass --batch NAME",
+                self.document.unit()
+            ));
+        }
+        Ok(tally)
     }
 
     /// Writes the rows that the check did not find to be imported already.

@@ -12,6 +12,23 @@ use crate::import::{
 /// An object that lies deeper stays one value.
 const DEEPEST: usize = 8;
 
+/// What exports write where there is no value.
+const NULLS: [&str; 6] = ["null", "\\n", "n/a", "nan", "none", "-"];
+
+/// The first or last word of the label that spreadsheets give a sum.
+const TOTALS: [&str; 10] = [
+    "total",
+    "totals",
+    "subtotal",
+    "sum",
+    "totale",
+    "totaal",
+    "summe",
+    "gesamt",
+    "ergebnis",
+    "gesamtergebnis",
+];
+
 /// The key under which some systems put the whole event.
 const WRAPPER: &str = "event";
 
@@ -80,6 +97,18 @@ pub fn sort(schema: &Schema, record: Record) -> Sorted {
     sorter.sorted
 }
 
+fn is_among(words: &[&str], text: &str) -> bool {
+    words.iter().any(|word| word.eq_ignore_ascii_case(text))
+}
+
+fn is_total(label: &str) -> bool {
+    let mut words = label.trim_end_matches(':').split_whitespace();
+    [words.next(), words.next_back()]
+        .into_iter()
+        .flatten()
+        .any(|word| is_among(&TOTALS, word))
+}
+
 impl Sorted {
     pub fn refuse(&mut self, place: Option<&Place>, message: impl Display) {
         let place = place.cloned();
@@ -133,7 +162,18 @@ impl Sorter<'_> {
         nested.map_or((role, rank), |role| (role, Rank::Named))
     }
 
-    fn take(&mut self, role: Role, rank: Rank, cell: Cell, depth: usize) {
+    fn take(&mut self, role: Role, rank: Rank, mut cell: Cell, depth: usize) {
+        // An amount is better refused for what it says.
+        let is_field =
+            matches!(role, Role::Field(_) | Role::Resembles(_)) && role != Role::Field("amount");
+        if is_field
+            && !self.schema.is_literal
+            && rank != Rank::Default
+            && is_among(&NULLS, &cell.text)
+        {
+            cell.text.clear();
+            self.sorted.is_interpreted = true;
+        }
         if cell.text.is_empty() {
             self.sorted.note(&cell, None);
             match role {
@@ -158,6 +198,16 @@ impl Sorter<'_> {
                 let advice =
                     format!("is this {field}? Pass --column '{name}={field}' or --ignore '{name}'");
                 self.sorted.refuse(Some(&cell.place), advice);
+            }
+            Role::Field(field @ "customer_id")
+                if rank != Rank::Chosen && cell.place.column.is_some() && is_total(&cell.text) =>
+            {
+                let (label, name) = (quote(&cell.text), &cell.place.name);
+                let advice = format!(
+                    "{label} seems to head a row of totals: remove it, or pass --column '{name}={field}' if it is a customer"
+                );
+                self.sorted.refuse(Some(&cell.place), advice);
+                self.claims.push(Claim { role, rank, cell });
             }
             Role::Map => self.spread(&cell, Rank::Named, depth, |key| Role::Key(key.to_owned())),
             Role::Field(field @ "cost") if is_object => {

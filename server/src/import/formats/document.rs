@@ -46,7 +46,7 @@ pub struct Document {
     text: Text,
     form: Form,
     /// What the user should know, if something is a guess.
-    pub note: Option<String>,
+    pub notes: Vec<String>,
 }
 
 impl Document {
@@ -56,15 +56,15 @@ impl Document {
         let mut file = unpacked(path).map_err(unreadable)?;
         if starts_with(&mut file, ZIP)? {
             let (text, sheet) = workbook::to_lines(file, hints.sheet, schema)?;
-            let note = Some(format!("reading the sheet {}", quote(&sheet.name)));
+            let notes = vec![format!("reading the sheet {}", quote(&sheet.name))];
             let form = Form::Sheet(sheet.names);
-            return Ok(Self { text, form, note });
+            return Ok(Self { text, form, notes });
         }
         if hints.sheet.is_some() {
             return Err(Error::input("--sheet: the file is no workbook"));
         }
         let mut text = Text::decode(file, hints.encoding)?;
-        let note = text.note.take();
+        let mut notes = Vec::from_iter(text.note.take());
         let (first_line, start) = first_line(&text)?;
         let shape = match start.as_str() {
             "[" | "[{" | "[]" => Some(Shape::Arrays),
@@ -82,10 +82,16 @@ impl Document {
             _ => {
                 let mut lines = text.lines()?;
                 let form = Form::Table(Table::find(&mut lines, schema)?, lines.number);
+                if lines.number > 1 {
+                    notes.push(format!(
+                        "line {} is the header, and what is above it is left out",
+                        lines.number
+                    ));
+                }
                 (text, form)
             }
         };
-        Ok(Self { text, form, note })
+        Ok(Self { text, form, notes })
     }
 
     /// What the number of a record counts.

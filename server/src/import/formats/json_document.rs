@@ -186,7 +186,9 @@ impl<'de> Visitor<'de> for &mut Items<'_> {
                 lists += 1;
                 page.next_value_seed(&mut *self)?;
             } else {
-                page.next_value::<IgnoredAny>()?;
+                let other = page.next_value::<Box<RawValue>>()?;
+                let items = other.get().strip_prefix('[');
+                lists += i32::from(items.is_some_and(|items| items.trim_start().starts_with('{')));
             }
         }
         match lists {

@@ -44,6 +44,19 @@ fn unreadable(cause: impl Display) -> Error {
 pub fn to_lines(file: File, chosen: Option<&str>, schema: &Schema) -> Result<(Text, Sheet)> {
     let mut workbook = Xlsx::new(BufReader::new(file)).map_err(unreadable)?;
     let sheet = find_sheet(&mut workbook, chosen, schema)?;
+    let merged = workbook
+        .merge_cells_by_sheet_name(&sheet.name)
+        .map_err(unreadable)?;
+    let mut merged = merged
+        .iter()
+        .map(|cells| [cells.start.0, cells.end.0].map(|row| u64::from(row) + 1));
+    if let Some([first, last]) =
+        merged.find(|&[first, last]| sheet.header_row < first && first < last)
+    {
+        return Err(Error::input(format_args!(
+            "a cell is merged over rows {first} to {last}, and only the first has its value: unmerge it, and fill in each row"
+        )));
+    }
     let text = Text::compose(|out| {
         let mut line = 1;
         each_row(&mut workbook, &sheet.name, |row, cells| {
@@ -119,12 +132,14 @@ fn each_row(
 ) -> Result {
     let mut reader = workbook.worksheet_cells_reader(sheet).map_err(unreadable)?;
     let (mut row, mut cells) = (0, Vec::new());
-    while let Some(cell) = reader.next_cell().map_err(unreadable)? {
-        let Some(json) = json(cell.get_value()) else {
+    while let Some(cell) = reader.next_cell_with_formula().map_err(unreadable)? {
+        // A program that writes a formula may leave its value for a spreadsheet to work out.
+        let is_unsolved = cell.value == DataRef::Empty && cell.formula.is_some();
+        let unsolved = is_unsolved.then(|| Value::from("#VALUE!").to_string());
+        let Some(json) = json(&cell.value).or(unsolved) else {
             continue;
         };
-        let (down, across) = cell.get_position();
-        let (down, across) = (u64::from(down) + 1, across as usize);
+        let (down, across) = (u64::from(cell.pos.0) + 1, cell.pos.1 as usize);
         if down != row && !cells.is_empty() && visit(row, &std::mem::take(&mut cells))?.is_break() {
             return Ok(());
         }

@@ -131,6 +131,7 @@ impl Kind for Events {
         stand_ins: &[
             ("id", &["identifier", "transaction id"]),
             ("id", &["external id", "uuid"]),
+            ("id", &["request id"]),
             ("customer_id", &["external customer id"]),
             ("customer_id", &["stripe customer id", "payload stripe customer id", "payload customer id"]),
             ("customer_id", &["external subscription id", "external contract id"]),

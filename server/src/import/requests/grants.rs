@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use creditd_client::{
-    Client, Error, ErrorReason, GrantCreditsRequest, GrantSource, ListCurrenciesRequest, Money,
-    proto,
+    Client, Decimal, Error, ErrorReason, GrantCreditsRequest, GrantSource, ListCurrenciesRequest,
+    Money, proto,
 };
 use prost::Message;
 
@@ -14,7 +14,24 @@ use super::{
     one_by_one::{self, Call},
     row::Row,
 };
-use crate::import::{columns::layout::Layout, record::Cell, tally::Outcome};
+use crate::import::{
+    columns::layout::Layout,
+    record::{Cell, fold},
+    tally::Outcome,
+};
+
+/// The states in which other systems give nothing of a grant.
+const ENDED: [&str; 9] = [
+    "void",
+    "voided",
+    "expired",
+    "cancelled",
+    "canceled",
+    "revoked",
+    "depleted",
+    "exhausted",
+    "refunded",
+];
 
 /// The currencies in which `1.125` is an ordinary amount.
 pub struct FineCurrencies(HashSet<String>);
@@ -93,9 +110,42 @@ impl Kind for Grants {
             ("customer_id", &["external customer id"]),
             ("customer_id", &["stripe customer id"]),
             ("start_time", &["effective at", "effective date"]),
+            (
+                "expire_time",
+                &[
+                    "valid to",
+                    "valid through",
+                    "valid thru",
+                    "good through",
+                    "good until",
+                    "ends at",
+                    "ending before",
+                ],
+            ),
+            ("state", &["status", "state"]),
+            (
+                "voided",
+                &[
+                    "voided",
+                    "voided at",
+                    "revoked",
+                    "revoked at",
+                    "cancelled at",
+                    "canceled at",
+                ],
+            ),
+            (
+                "remaining",
+                &[
+                    "remaining",
+                    "remaining credits",
+                    "credits remaining",
+                    "balance",
+                ],
+            ),
         ],
         guesses: &[],
-        hints: &[("expire_time", &["expir"])],
+        hints: &[("expire_time", &["expir", "ablauf", "gültigbis"])],
         required: &["customer_id", "currency", "amount"],
         map: "metadata",
         nests: &[],
@@ -133,6 +183,7 @@ impl Kind for Grants {
         grant.expire_time = row.time("expire_time");
         grant.cost = row.parse("cost", cost);
         row.refuse_validate_only();
+        refuse_used_up(row, grant.amount, fine);
         grant
     }
 
@@ -182,6 +233,29 @@ impl Call for GrantCreditsRequest {
             _ => return None,
         })
     }
+}
+
+/// Another system's list has grants that have ended or were spent from, whose whole amount is not due.
+fn refuse_used_up(row: &mut Row, amount: Option<Decimal>, fine: bool) {
+    let has_ended = || {
+        Err("marks a grant that has ended: remove the row, or --ignore the column to grant it all the same".to_owned())
+    };
+    row.parse("state", |_, cell| {
+        match ENDED.contains(&fold(&cell.text).as_str()) {
+            true => has_ended(),
+            false => Ok(()),
+        }
+    });
+    row.parse("voided", |_, cell| {
+        match ["false", "no", "0"].contains(&fold(&cell.text).as_str()) {
+            true => Ok(()),
+            false => has_ended(),
+        }
+    });
+    row.parse("remaining", |row, cell| match Some(row.decimal(cell, fine)?) < amount {
+        true => Err(format!("is less than the amount: pass --column '{0}=amount' to grant what is left, or --ignore '{0}'", cell.place.name)),
+        false => Ok(()),
+    });
 }
 
 fn source(cell: &Cell) -> Result<GrantSource, String> {

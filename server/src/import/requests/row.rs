@@ -14,6 +14,8 @@ use crate::import::{
     },
 };
 
+const SPREADSHEET_ERRORS: [&str; 5] = ["#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!"];
+
 /// What is known about the file as a whole.
 pub struct Dialect {
     pub schema: Schema,
@@ -128,6 +130,12 @@ impl<'a> Row<'a> {
             let how = "is a number that a spreadsheet has shortened: format the column as text";
             self.refuse_field(field, format_args!("{} {how}", quote(&id)));
         }
+        if SPREADSHEET_ERRORS.contains(&id.as_str()) {
+            self.refuse_field(
+                field,
+                format_args!("{id} is a spreadsheet's error, and no id"),
+            );
+        }
         id
     }
 
@@ -145,7 +153,7 @@ impl<'a> Row<'a> {
             let time = row.dialect.dates.read(&cell.text, row.cells.line);
             time.map_err(|doubt| {
                 doubt.explain(
-                    "pass --date-order dmy or --date-order mdy",
+                    "pass --date-order dmy or --date-order mdy, or ymd if the year comes first",
                     row.dialect.unit,
                 )
             })

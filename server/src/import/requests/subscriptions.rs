@@ -22,7 +22,7 @@ use crate::import::{
 };
 
 /// The states in which other systems go on giving credits.
-const RUNNING: [&str; 10] = [
+const RUNNING: [&str; 13] = [
     "active",
     "live",
     "trial",
@@ -33,6 +33,9 @@ const RUNNING: [&str; 10] = [
     "upcoming",
     "future",
     "pending",
+    "true",
+    "yes",
+    "1",
 ];
 
 pub struct Subscriptions {
@@ -82,12 +85,14 @@ impl Kind for Subscriptions {
             ("anchor_time", &["billing cycle anchor utc"]),
             ("end_time", &["cancel at utc"]),
             ("trial_end_time", &["trial end utc", "trial ended at"]),
+            ("state", &["active", "is active"]),
         ],
         guesses: &[],
         hints: &[
-            ("anchor_time", &["periodend", "periodstart", "renew", "nextbill", "anchor"]),
+            ("anchor_time", &["periodend", "periodstart", "billingperiod", "renew", "nextbill", "anchor"]),
             ("trial_end_time", &["trialend"]),
-            ("end_time", &["expir", "ended", "cancel", "terminat"]),
+            ("end_time", &["expir", "ended", "cancel", "terminat", "scheduledchange"]),
+            ("calendar_aligned", &["billingtime"]),
         ],
         required: &["customer_id", "plan"],
         map: "metadata",

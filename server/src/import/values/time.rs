@@ -60,7 +60,8 @@ impl Dates {
 /// Whether a value may say when something happened. A date or a number alone could be a version or
 /// a count, so for those the last word of its name must say so too.
 pub fn looks_like_time(name: &str, text: &str) -> bool {
-    const WORDS: &str = "at on time date datetime timestamp ts day hour utc iso when start since";
+    const WORDS: &str =
+        "at on time date datetime timestamp ts day hour utc iso when start since datum zeit fecha";
     let name = name.trim_end_matches(|c: char| !c.is_alphabetic());
     let word = name.rsplit(|c: char| !c.is_alphabetic()).next();
     let word = word.unwrap_or_default();

@@ -76,12 +76,14 @@ async fn json_lines_hold_the_entries_as_they_are() {
 #[tokio::test]
 async fn no_file_is_lost_unasked_or_named_for_another_format() {
     let operator = with_three_wallets().await;
-    for name in ["out.xlsx", "out.XLS", "out.csv.gz"] {
+    for name in ["out.xlsx", "out.XLS", "out.csv.gz", "out.tsv"] {
         let message = operator
             .failure(&format!("export ledger -o {name}"), 2)
             .await;
         assert!(message.contains("is CSV or JSON Lines"), "{message}");
     }
+    let message = operator.failure("export catalog -o out.json", 2).await;
+    assert!(message.contains("is TOML"), "{message}");
     assert_eq!(fs::read_dir(&operator.folder).unwrap().count(), 0);
 
     for (what, start) in [("ledger", "\"customer_id\""), ("catalog", "[[currencies]]")] {

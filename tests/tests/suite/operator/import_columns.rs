@@ -1,6 +1,6 @@
 //! How columns with other names are read, and how that is shown.
 
-use creditd_client::{Event, ListEventsRequest};
+use creditd_client::{Event, ListEventsRequest, ListGrantsRequest};
 use creditd_tests::{at, dec};
 use serde_json::json;
 
@@ -208,4 +208,81 @@ async fn the_mapping_is_shown_and_a_column_that_is_not_there_is_an_error() {
         [&columns["Credits"], &columns["Colour"]],
         [&json!(["amount"]), &json!([])]
     );
+}
+
+#[tokio::test]
+async fn a_mark_for_no_value_is_neither_an_id_nor_a_seat() {
+    let operator = metered().await;
+    for (amount, mark) in (1..).zip(["NULL", "null", "\\N", "N/A", "NaN", "-"]) {
+        let before = operator.available().await;
+        let row = format!("{mark},acme,api,{amount},{mark},{mark}\n");
+        operator.save(
+            "in",
+            format!("id,customer_id,currency,amount,seat_id,expires\n{row}{row}"),
+        );
+        operator.text("import grants in").await;
+        assert_eq!(
+            operator.available().await - before,
+            (2 * amount).into(),
+            "{mark}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_row_that_is_not_due_as_it_stands_is_a_fault() {
+    let operator = metered().await;
+    for (file, cause) in [
+        ("customer,credits\nacme,5\nacme Total,5\n", "row of totals"),
+        ("customer,credits\nacme,5\nSumme,5\n", "row of totals"),
+        ("customer,credits\n#N/A,5\n", "spreadsheet's error"),
+        ("customer,credits,status\nacme,5,voided\n", "has ended"),
+        (
+            "customer,credits,voided_at\nacme,5,1769904000\n",
+            "has ended",
+        ),
+        ("customer,credits,remaining\nacme,5,2\n", "remaining=amount"),
+        (
+            "customer,credits,Ablaufdatum\nacme,5,2031-01-01\n",
+            "is this expire_time?",
+        ),
+        (
+            r#"{"grants": [{"customer": "acme", "credits": 5}], "more": [{"customer": "b"}]}"#,
+            "one list of rows",
+        ),
+    ] {
+        operator.save("in", file);
+        let message = operator
+            .failure("import grants in --set currency=api", 2)
+            .await;
+        assert!(message.contains(cause), "{message}");
+    }
+    assert_eq!(operator.available().await, dec("100"));
+
+    operator.save(
+        "in",
+        "customer,credits,remaining,status,valid_to\nTotal,5,2,active,2031-01-01\n",
+    );
+    let flags = "--set currency=api --column customer=customer_id --column remaining=amount";
+    operator.text(&format!("import grants in {flags}")).await;
+    let grants = operator
+        .client
+        .list_grants(ListGrantsRequest::new().customer_id("Total"));
+    let grant = grants.await.unwrap().grants.remove(0);
+    assert_eq!(
+        (grant.amount, grant.expire_time),
+        (dec("2"), Some(at("2031-01-01")))
+    );
+}
+
+#[tokio::test]
+async fn a_row_that_is_taken_for_one_without_an_id_is_pointed_out() {
+    let operator = metered().await;
+    operator.save("in", "customer_id,currency,amount\nacme,api,10\n");
+    operator.text("import grants in").await;
+    operator.save("in", "id,customer_id,currency,amount\nmay,acme,api,10\n");
+    let notes = operator.run("import grants in").await.stderr;
+    assert!(notes.contains("if they are new, pass --batch"), "{notes}");
+    operator.text("import grants in --batch may").await;
+    assert_eq!(operator.available().await, dec("120"));
 }

@@ -126,6 +126,19 @@ async fn a_workbook_an_array_and_gzip_hold_the_same_rows() {
 }
 
 #[tokio::test]
+async fn an_expiry_that_a_workbook_shows_and_does_not_hold_is_a_fault() {
+    let operator = Operator::new().await;
+    for (name, cause) in [
+        ("merged.xlsx", "merged over rows 2 to 3"),
+        ("formula.xlsx", "(expire_time): \"#VALUE!\""),
+    ] {
+        operator.save("in", sample(name));
+        let message = operator.failure("import grants in", 2).await;
+        assert!(message.contains(cause), "{message}");
+    }
+}
+
+#[tokio::test]
 async fn a_file_that_is_cut_short_imports_nothing() {
     let operator = Operator::new().await;
     let rows: String = (0..50).map(|n| format!("c{n},api,1\n")).collect();

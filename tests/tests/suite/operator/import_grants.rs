@@ -120,7 +120,11 @@ async fn a_fault_anywhere_is_placed_and_nothing_is_written() {
         ("a,api,0.001,", "column 3 (amount): "),
         ("a,api,-5,", "column 3 (amount): "),
         ("a,gold,5,", "column 2 (currency): "),
-        ("Total,,755,", "column 2 (currency): currency is missing"),
+        ("a,,755,", "column 2 (currency): currency is missing"),
+        (
+            "Total,,755,",
+            "column 1 (customer_id): \"Total\" seems to head a row of totals",
+        ),
         ("1.23457E+15,api,5,", "column 1 (customer_id): "),
         (
             "a,api,5,03/04/2027",

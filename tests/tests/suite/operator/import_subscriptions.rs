@@ -159,6 +159,16 @@ async fn a_row_that_makes_no_sense_is_placed_and_nothing_is_written() {
             ", column 3 (opening_usage.gpu): ",
         ),
         ("trial_end", "a,pro,2026-03-01", ", column 3 (trial_end): "),
+        (
+            "is_active",
+            "a,pro,false",
+            ", column 3 (is_active): \"false\" is no running",
+        ),
+        (
+            "scheduled_change",
+            "a,pro,cancel",
+            ", column 3 (scheduled_change): is this end_time?",
+        ),
         ("time_zone", "a,pro,Mars", ", column 3 (time_zone): "),
         (
             "status",

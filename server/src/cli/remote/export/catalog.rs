@@ -30,7 +30,7 @@ impl Args {
             .meters(meters)
             .plans(plans);
         let text = catalog::write(all)?;
-        let mut out = self.destination.open("TOML", |_| false)?;
+        let mut out = self.destination.open(("TOML", &["toml"]), |_| false)?;
         let outcome = out.writer().write_all(text.as_bytes());
         out.finish(outcome.map_err(Into::into))
     }

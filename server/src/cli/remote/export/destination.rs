@@ -11,10 +11,10 @@ use tempfile::NamedTempFile;
 
 use crate::cli::remote::failure::{Failure, Result};
 
-/// The extensions that promise something other than text.
-const NOT_TEXT: [&str; 14] = [
-    "xlsx", "xlsm", "xlsb", "xls", "ods", "numbers", "parquet", "pdf", "gz", "zip", "zst", "xz",
-    "bz2", "7z",
+/// The extensions that promise a format.
+const FORMATS: [&str; 23] = [
+    "csv", "tsv", "json", "jsonl", "ndjson", "toml", "yaml", "yml", "xml", "xlsx", "xlsm", "xlsb",
+    "xls", "ods", "numbers", "parquet", "pdf", "gz", "zip", "zst", "xz", "bz2", "7z",
 ];
 
 #[derive(Debug, clap::Args)]
@@ -50,15 +50,21 @@ impl Destination {
         self.output.is_none() && io::stdout().is_terminal()
     }
 
-    /// `is_spare` tells by the start of a file whether it may be replaced without `--force`.
-    pub fn open(&self, format: &str, is_spare: fn(&str) -> bool) -> Result<Outlet> {
+    /// `own` are the extensions of `format`. /// `is_spare` tells by the start of a file whether it may be replaced without `--force`.
+    pub fn open(
+        &self,
+        (format, own): (&str, &[&str]),
+        is_spare: fn(&str) -> bool,
+    ) -> Result<Outlet> {
         let Some(path) = &self.output else {
             return Ok(Outlet::Stream(Box::new(io::stdout())));
         };
         let outlet = match self.extension() {
-            extension if NOT_TEXT.contains(&&*extension) => Err(io::Error::other(format!(
-                "the export is {format}, and cannot be written as .{extension}"
-            ))),
+            extension if FORMATS.contains(&&*extension) && !own.contains(&&*extension) => {
+                Err(io::Error::other(format!(
+                    "the export is {format}, and cannot be written as .{extension}"
+                )))
+            }
             _ => self.open_file(path, is_spare),
         };
         outlet.map_err(|error| Failure::bad_input(format_args!("{}: {error}", path.display())))

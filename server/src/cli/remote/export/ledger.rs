@@ -189,7 +189,10 @@ impl Args {
         let client = self.connection.open().await?;
         // A wrong key, tenant or filter should fail before a header is written.
         client.list_wallets(self.wallets().page_size(1)).await?;
-        let mut out = self.destination.open("CSV or JSON Lines", is_export)?;
+        let mut out = self.destination.open(
+            ("CSV or JSON Lines", &["csv", "jsonl", "ndjson", "json"]),
+            is_export,
+        )?;
         let on_screen = self.destination.is_screen();
         let counter = match on_screen {
             true => ProgressBar::hidden(),
