@@ -7,8 +7,8 @@ mod sandbox;
 use creditd_client::{
     AdvanceClockRequest, Benefit, Bill, BillKind, CancelPaymentRequest, CancelSubscriptionRequest,
     Client, ConfirmPaymentRequest, CreateSubscriptionRequest, Currency, DateTime, ErrorReason,
-    GetSubscriptionRequest, GetWalletRequest, Interval, ListBillsRequest, ListGrantsRequest, Money,
-    Plan, Utc, VoidGrantRequest,
+    GetSubscriptionRequest, GetWalletRequest, GrantSource, Interval, ListBillsRequest,
+    ListGrantsRequest, ListSubscriptionsRequest, Money, Plan, Utc, VoidGrantRequest,
 };
 use sandbox::Outcome;
 
@@ -36,13 +36,7 @@ struct Webhook<'a> {
 
 /// After an error, answer with a 5xx status, and the provider sends the webhook again.
 async fn handle(client: &Client, webhook: &Webhook<'_>) -> Outcome {
-    // Whichever webhook comes first subscribes. The others get the same reply.
-    let subscribe = CreateSubscriptionRequest::new()
-        .customer_id(webhook.customer)
-        .plan(webhook.plan)
-        .start_time(webhook.started)
-        .request_id(webhook.subscription);
-    let id = client.create_subscription(subscribe).await?.subscription.id;
+    let id = subscription_for(client, webhook).await?;
 
     match webhook.kind {
         Kind::CheckoutCompleted | Kind::PaymentFailed => {}
@@ -57,6 +51,27 @@ async fn handle(client: &Client, webhook: &Webhook<'_>) -> Outcome {
         Kind::Refunded => take_back(client, &bill_for(client, webhook, &id).await?).await?,
     }
     Ok(())
+}
+
+async fn subscription_for(client: &Client, webhook: &Webhook<'_>) -> Outcome<String> {
+    let all =
+        client.stream_subscriptions(ListSubscriptionsRequest::new().customer_id(webhook.customer));
+    let imported = all.into_vec().await?.into_iter().find(|subscription| {
+        subscription
+            .metadata
+            .get("provider_id")
+            .is_some_and(|id| id == webhook.subscription)
+    });
+    if let Some(subscription) = imported {
+        return Ok(subscription.id);
+    }
+    // Whichever webhook comes first subscribes. The others get the same reply.
+    let subscribe = CreateSubscriptionRequest::new()
+        .customer_id(webhook.customer)
+        .plan(webhook.plan)
+        .start_time(webhook.started)
+        .request_id(webhook.subscription);
+    Ok(client.create_subscription(subscribe).await?.subscription.id)
 }
 
 /// The subscription's `invoice_id` would be the wrong one for a webhook that comes a period late.
@@ -87,13 +102,12 @@ async fn take_back(client: &Client, bill: &Bill) -> Outcome {
     let which = GetSubscriptionRequest::new()
         .customer_id(customer)
         .subscription_id(&bill.subscription_id);
-    if client
-        .get_subscription(which)
-        .await?
-        .subscription
-        .invoice_id
-        == bill.invoice_id
-    {
+    let current = client.get_subscription(which).await?.subscription.period;
+    let is_current = bill
+        .period
+        .as_ref()
+        .is_some_and(|period| period.end_time > current.start_time);
+    if is_current {
         let cancel = CancelSubscriptionRequest::new()
             .customer_id(customer)
             .subscription_id(&bill.subscription_id);
@@ -104,11 +118,16 @@ async fn take_back(client: &Client, bill: &Bill) -> Outcome {
             _ => {}
         }
     }
-    let grants = ListGrantsRequest::new()
-        .customer_id(customer)
-        .invoice_id(&bill.invoice_id);
+    let grants = ListGrantsRequest::new().customer_id(customer);
     for grant in client.stream_grants(grants).into_vec().await? {
-        if !grant.remaining.is_zero() {
+        let has_rolled = grant.source == GrantSource::Rollover
+            && bill
+                .period
+                .as_ref()
+                .is_some_and(|period| period.end_time == grant.start_time);
+        let is_refunded = grant.invoice_id == bill.invoice_id
+            || grant.subscription_id == bill.subscription_id && (is_current || has_rolled);
+        if is_refunded && !grant.remaining.is_zero() {
             client
                 .void_grant(
                     VoidGrantRequest::new()
