@@ -1,6 +1,6 @@
 //! gRPC health, which follows the database and the workers.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::{collections::BTreeMap, pin::pin, time::Duration};
 
 use futures_util::{StreamExt, stream::BoxStream};
 
@@ -87,16 +87,21 @@ impl Health {
             tokio::time::sleep(PROBE_EVERY).await;
             // A full disk still answers reads. And a server that is not serving gets no calls, so
             // only a write of its own can show that commits work again.
-            let probe = async {
-                if engine.take_failure() || !was_up {
-                    store.probe_writing().await
-                } else {
-                    store.probe_reading().await
+            let writes = engine.take_failure() | store.take_lack_of_standby() | !was_up;
+            let mut probe = pin!(async {
+                match writes {
+                    true => store.probe_writing().await,
+                    false => store.probe_reading().await,
                 }
-            };
-            let fault = match tokio::time::timeout(PROBE_TIMEOUT, probe).await {
-                Ok(result) => result.err().map(|error| error.to_string()),
-                Err(_) => Some("the database does not answer".into()),
+            });
+            let fault = loop {
+                let silent = || Some("the database does not answer".into());
+                match tokio::time::timeout(PROBE_TIMEOUT, &mut probe).await {
+                    Ok(result) => break result.err().map(|error| error.to_string()),
+                    // A commit may wait for a standby, and a further one would only wait beside it.
+                    Err(_) if writes => self.post(silent()),
+                    Err(_) => break silent(),
+                }
             };
             was_up = fault.is_none();
             self.post(fault);

@@ -36,6 +36,11 @@ impl Store {
         !matches!(self.0, Pools::Postgres { sharded: true, .. })
     }
 
+    /// Whether a commit has waited long for a synchronous standby since this was last asked.
+    pub fn take_lack_of_standby(&self) -> bool {
+        matches!(&self.0, Pools::Postgres { batches, .. } if batches.hosts().take_lack_of_standby())
+    }
+
     pub async fn close(&self) {
         match &self.0 {
             // The writer goes last, so that it can fold the log into the file.

@@ -1,6 +1,13 @@
 //! Starts a round for each webhook that has work.
 
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::{
+    collections::HashMap,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
+};
 
 use tokio::{
     sync::Semaphore,
@@ -60,11 +67,22 @@ impl Rounds {
     async fn run(&mut self, courier: &Arc<Courier>, pulse: Pulse) {
         let mut relays = courier.feed.relays();
         loop {
-            let (began, outcome) = (clock::now(), pulse.pass(self.start(courier)).await);
+            // A round that fails has said why by itself.
+            let pass = async {
+                self.start(courier).await.map_err(Some)?;
+                let is_stuck =
+                    !self.running.is_empty() && courier.has_failed.load(Ordering::Relaxed);
+                if is_stuck {
+                    Err(None::<store::Error>)
+                } else {
+                    Ok(())
+                }
+            };
+            let (began, outcome) = (clock::now(), pulse.pass(pass).await);
             // While the database cannot be asked, the lag keeps growing.
             let lag = began.since(self.oldest).max(chrono::TimeDelta::zero());
             metrics::gauge!("creditd_webhook_lag_seconds").set(lag.as_seconds_f64());
-            if let Err(error) = outcome {
+            if let Err(Some(error)) = outcome {
                 tracing::warn!(%error, "webhooks are put off until the next pass");
                 sleep(PAUSE_AFTER_FAILURE).await;
             }
@@ -86,6 +104,7 @@ pub async fn run(feed: Feed, settings: Settings, pulse: Pulse, stopping: Cancell
         settings,
         sessions: Semaphore::new(MAX_SESSIONS),
         stopping,
+        has_failed: AtomicBool::new(false),
     });
     let mut rounds = Rounds {
         tasks: JoinSet::new(),

@@ -3,7 +3,15 @@
 //! A claim moves a delivery's due time past the end of the round. That is its lease: other replicas
 //! leave it alone, and it falls due again by itself if this one dies.
 
-use std::{collections::BTreeMap, future::ready, sync::Arc, time::Duration};
+use std::{
+    collections::BTreeMap,
+    future::ready,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
+};
 
 use chrono::TimeDelta;
 use futures_util::{StreamExt, stream};
@@ -63,6 +71,8 @@ pub(super) struct Courier {
     pub settings: Settings,
     pub sessions: Semaphore,
     pub stopping: CancellationToken,
+    /// The last round to end could not claim or record its deliveries.
+    pub has_failed: AtomicBool,
 }
 
 /// The notifications that a webhook wants after its position, up to and including `end`.
@@ -83,7 +93,9 @@ struct Claim {
 
 impl Courier {
     pub(super) async fn run_round(self: Arc<Self>, key: WebhookKey) {
-        let pause = self.round(&key).await.unwrap_or_else(|refusal| {
+        let outcome = self.round(&key).await;
+        self.has_failed.store(outcome.is_err(), Ordering::Relaxed);
+        let pause = outcome.unwrap_or_else(|refusal| {
             tracing::warn!(%refusal, tenant = %key.tenant, webhook = %key.id, "deliveries are put off");
             PAUSE_AFTER_FAILURE
         });

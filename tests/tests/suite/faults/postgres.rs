@@ -103,6 +103,56 @@ async fn a_worker_that_is_held_up_shows_and_a_slow_statement_is_not_taken_for_lo
     server
         .health_becomes("creditd.workers.webhooks", Serving)
         .await;
+
+    // So is one that finds its work, and cannot do it.
+    database
+        .sql("ALTER TABLE deliveries ADD CONSTRAINT never CHECK (false)")
+        .await;
+    let itself = Webhook::new().url(format!("http://{}/hook", server.address()));
+    client.create_webhook(itself).await.unwrap();
+    grant(1).send(&client).await.unwrap();
+    server
+        .health_becomes("creditd.workers.webhooks", NotServing)
+        .await;
+    database
+        .sql("ALTER TABLE deliveries DROP CONSTRAINT never")
+        .await;
+    server
+        .health_becomes("creditd.workers.webhooks", Serving)
+        .await;
+}
+
+#[tokio::test]
+async fn commits_that_wait_for_a_missing_standby_show_in_health_and_do_not_pile_up() {
+    if !wants_postgres("the missing standby") {
+        return;
+    }
+    let cluster = Cluster::started().await;
+    let database = Database::postgres(&cluster.url()).await;
+    let server = Server::builder().database(&database).start().await;
+    let client = server.client_builder().retries(0).build().unwrap();
+    load::prepare(&client).await;
+    let wait_for = async |standby: &str| {
+        database
+            .sql(&format!(
+                "ALTER SYSTEM SET synchronous_standby_names = '{standby}'"
+            ))
+            .await;
+        database.sql("SELECT 1 FROM pg_reload_conf()").await;
+    };
+    wait_for("gone").await;
+    cluster.logs("synchronous_standby_names").await;
+    let watch = async {
+        server.health_becomes("", NotServing).await;
+        let waiting = "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'SyncRep'";
+        let before = database.number(waiting).await;
+        // Long enough for two more test writes.
+        tokio::time::sleep(Duration::from_secs(8)).await;
+        assert_eq!(database.number(waiting).await, before);
+        wait_for("").await;
+    };
+    tokio::join!(grant(1).send(&client), watch).0.unwrap();
+    server.health_becomes("", Serving).await;
 }
 
 #[tokio::test]

@@ -155,6 +155,12 @@ impl Parameters {
         {
             return Err(refusal("a ?, / or & in a password must be percent-encoded"));
         }
+        // Some drivers put a semicolon between parameters.
+        if name != "password" && value.split(';').skip(1).any(|rest| rest.contains('=')) {
+            return Err(refusal(format!(
+                "the parameter {name} seems to hold another: put & between parameters"
+            )));
+        }
         let (name, value) = match (name, value) {
             ("options", _) => {
                 self.options.push(value.into());
@@ -262,6 +268,12 @@ impl Parameters {
             mode => mode,
         };
         let roots = roots.filter(|_| mode.starts_with("verify"));
+        let revoked = variable("HOME").map(|home| format!("{home}/.postgresql/root.crl"));
+        if let Some(path) = revoked.filter(|path| roots.is_some() && Path::new(path).exists()) {
+            return Err(refusal(format!(
+                "{path} lists revoked certificates, which creditd cannot check"
+            )));
+        }
         let files = ["sslcert", "sslkey"].map(|name| (name, self.values.get(name)));
         for (name, path) in files.into_iter().chain([("sslrootcert", roots.as_ref())]) {
             // A variable may hold the certificates themselves.
@@ -303,8 +315,10 @@ impl Parameters {
         ];
         let is_like = |known: &&&str| strsim::damerau_levenshtein(known, &name.to_lowercase()) <= 2;
         Err(match usual.iter().chain(PASSED_ON).find(is_like) {
-            Some(known) => self.refuse(name, format_args!("is not known: is it {known}?")),
-            None => self.refuse(name, "is not supported"),
+            Some(known) if VARIABLES.iter().all(|(_, real)| real != name) => {
+                self.refuse(name, format_args!("is not known: is it {known}?"))
+            }
+            _ => self.refuse(name, "is not supported"),
         })
     }
 }
@@ -465,7 +479,8 @@ mod tests {
             ("h/d?sslmode=required", "sslmode must be"),
             ("h/d?channel_binding=require", "channel_binding"),
             ("h/d?gssencmode=require", "gssencmode"),
-            ("h/d?sslcrl=file", "sslcrl"),
+            ("h/d?sslcrl=file", "sslcrl is not supported"),
+            ("h/d?user=a;sslmode=verify-full", "put & between"),
             (
                 "h/d?sslmode=require&sslrootcert=/no/such/file",
                 "sslrootcert",
@@ -495,6 +510,22 @@ mod tests {
             let variable = |wanted: &str| (wanted == name).then(|| value.to_owned());
             let error = Address::parse("postgres://h/d", variable).err().unwrap();
             assert!(error.to_string().contains(name), "{error}");
+        }
+    }
+
+    #[test]
+    fn a_list_of_revoked_certificates_is_not_passed_over() {
+        let home = tempfile::tempdir().unwrap();
+        let folder = home.path().join(".postgresql");
+        std::fs::create_dir(&folder).unwrap();
+        let variable = |name: &str| (name == "HOME").then(|| home.path().display().to_string());
+        for (file, is_refused) in [("root.crt", false), ("root.crl", true)] {
+            std::fs::write(folder.join(file), "").unwrap();
+            let error = Address::parse("postgres://h/d?sslmode=require", variable).err();
+            assert_eq!(
+                error.map(|error| error.to_string().contains(file)),
+                is_refused.then_some(true)
+            );
         }
     }
 

@@ -128,6 +128,17 @@ pub struct Hosts {
     /// The host that is tried first.
     current: AtomicUsize,
     era: AtomicU64,
+    /// A commit has been seen to wait for a synchronous standby.
+    lacks_standby: AtomicBool,
+}
+
+/// What a backend is doing about a statement that has not been answered.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Activity {
+    None,
+    Working,
+    /// No time-out ends this, nor does closing the connection.
+    AwaitsStandby,
 }
 
 impl Hosts {
@@ -152,6 +163,7 @@ impl Hosts {
             connect_timeout: address.connect_timeout,
             current: AtomicUsize::new(0),
             era: AtomicU64::new(0),
+            lacks_standby: AtomicBool::new(false),
         }
     }
 
@@ -211,20 +223,34 @@ impl Hosts {
 
     /// Asks over a new connection whether a backend is running a statement, or has just been. If it
     /// only waits for its client, then what was sent one way or the other has been lost.
-    pub async fn is_at_work(&self, origin: Origin, backend: Backend, is_lent: bool) -> bool {
+    pub async fn activity(&self, origin: Origin, backend: Backend, is_lent: bool) -> Activity {
         const TOO_MANY_CONNECTIONS: &str = "53300";
         let (process, session) = backend.conditions(is_lent);
         // A state that is hidden or not tracked leaves the statement to its deadline.
         let sql = format!(
-            "SELECT FROM pg_stat_activity WHERE {process} \
+            "SELECT wait_event IS NOT DISTINCT FROM 'SyncRep' FROM pg_stat_activity WHERE {process} \
              AND (coalesce(state, 'disabled') = 'disabled' OR {session} \
                 AND (state = 'active' AND wait_event_type IS DISTINCT FROM 'Client' \
                     OR state_change > now() - interval '1s'))"
         );
-        self.finds(origin, sql).await.unwrap_or_else(|error| {
-            let code = error.as_database_error().and_then(|error| error.code());
-            code.is_some_and(|code| code == TOO_MANY_CONNECTIONS)
-        })
+        match self.ask(origin, sql).await {
+            Ok(Some(true)) => {
+                self.lacks_standby.store(true, Relaxed);
+                Activity::AwaitsStandby
+            }
+            Ok(Some(false)) => Activity::Working,
+            Err(sqlx::Error::Database(error))
+                if error.code().as_deref() == Some(TOO_MANY_CONNECTIONS) =>
+            {
+                Activity::Working
+            }
+            Ok(None) | Err(_) => Activity::None,
+        }
+    }
+
+    /// Whether a commit has waited for a standby since this was last asked.
+    pub fn take_lack_of_standby(&self) -> bool {
+        self.lacks_standby.swap(false, Relaxed)
     }
 
     /// Ends a backend that waits for a connection which has been given up, and so frees its locks.
@@ -236,15 +262,16 @@ impl Hosts {
              WHERE {process} AND {session} AND wait_event_type = 'Client'"
         );
         // Failing that, the server's own time-outs end it.
-        let _ = timeout(self.connect_timeout, self.finds(origin, sql)).await;
+        let _ = timeout(self.connect_timeout, self.ask(origin, sql)).await;
     }
 
-    /// Whether a query has rows, over a connection of its own.
-    async fn finds(&self, origin: Origin, sql: String) -> sqlx::Result<bool> {
+    /// The first value of a query, over a connection of its own.
+    async fn ask(&self, origin: Origin, sql: String) -> sqlx::Result<Option<bool>> {
         let mut witness = self.hosts[origin.host].dial().await?;
         let query = sqlx::raw_sql(AssertSqlSafe(sql));
         let rows = query.fetch_all(&mut witness).await?;
-        witness.close().await.map(|()| !rows.is_empty())
+        witness.close().await?;
+        rows.first().map(|row| row.try_get(0)).transpose()
     }
 }
 

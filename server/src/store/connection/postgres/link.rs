@@ -1,4 +1,5 @@
-//! A connection out of its pool. Every statement to Postgres passes here, and none waits for ever.
+//! A connection out of its pool. Every statement to Postgres passes here, and none waits for ever,
+//! but for a commit that waits for a synchronous standby.
 
 use std::{sync::Arc, time::Duration};
 
@@ -10,7 +11,7 @@ use sqlx::{
 use tokio::time::{Instant, sleep, timeout};
 
 use super::{
-    hosts::{Backend, GREETING, Hosts, Origin},
+    hosts::{Activity, Backend, GREETING, Hosts, Origin},
     pool::{Loan, Pool},
 };
 use crate::store::{
@@ -70,18 +71,25 @@ fn is_general(error: &sqlx::Error) -> bool {
 /// Ends when an answer is no longer to be expected. A slow statement is told from a lost one by
 /// asking the server, if it is known which backend runs it.
 async fn silence(hosts: &Arc<Hosts>, origin: Origin, backend: Option<Backend>, is_lent: bool) {
-    let (start, mut strikes) = (Instant::now(), 0);
+    let (mut start, mut strikes) = (Instant::now(), 0);
     let limit = backend.and_then(|backend| backend.statement_timeout);
     while strikes < STRIKES && limit.is_none_or(|limit| start.elapsed() < limit + DEADLINE_MARGIN) {
         sleep(INQUIRE_EVERY).await;
-        let is_at_work = match backend {
+        let activity = match backend {
             Some(backend) => {
-                let inquiry = Box::pin(hosts.is_at_work(origin, backend, is_lent));
-                timeout(INQUIRE_EVERY, inquiry).await == Ok(true)
+                let inquiry = Box::pin(hosts.activity(origin, backend, is_lent));
+                timeout(INQUIRE_EVERY, inquiry)
+                    .await
+                    .unwrap_or(Activity::None)
             }
-            None => false,
+            None => Activity::None,
         };
-        strikes = if is_at_work { 0 } else { strikes + 1 };
+        match activity {
+            Activity::None => strikes += 1,
+            Activity::Working => strikes = 0,
+            // Its backend would stay, and each connection that took its place would add one.
+            Activity::AwaitsStandby => (start, strikes) = (Instant::now(), 0),
+        }
     }
     // A pooler in session mode may have passed the backend on to another client.
     if let Some(backend) = backend.filter(|backend| backend.is_direct || is_lent) {
@@ -267,7 +275,10 @@ impl Drop for Link {
         let Some(loan) = self.loan.take() else {
             return;
         };
-        let mut unsettled = Unsettled(Some(loan));
+        let is_lent = loan.preamble.is_some();
+        let backend = Some(loan.backend).filter(|_| !is_lent || self.is_transaction());
+        let (hosts, origin, mut unsettled) =
+            (self.hosts.clone(), loan.origin, Unsettled(Some(loan)));
         // An empty statement waits for the one before it too.
         let sql = if self.is_transaction() {
             "ROLLBACK"
@@ -275,7 +286,13 @@ impl Drop for Link {
             ""
         };
         if let Ok(runtime) = tokio::runtime::Handle::try_current() {
-            runtime.spawn(async move { unsettled.settle(sql).await });
+            // While its backend is at work, the connection keeps its place in the pool.
+            runtime.spawn(async move {
+                tokio::select! {
+                    () = unsettled.settle(sql) => {}
+                    () = silence(&hosts, origin, backend, is_lent) => {}
+                }
+            });
         }
     }
 }
@@ -286,7 +303,7 @@ struct Unsettled(Option<Loan>);
 impl Unsettled {
     async fn settle(&mut self, sql: &'static str) {
         if let Some(loan) = &mut self.0
-            && let Ok(Ok(_)) = timeout(INQUIRE_EVERY, loan.connection.execute(sql)).await
+            && loan.connection.execute(sql).await.is_ok()
         {
             self.0 = None;
         }

@@ -124,7 +124,7 @@ impl Pool {
             .map_err(|error| Error::Broken(error.to_string()))
     }
 
-    pub(super) fn hosts(&self) -> &Arc<Hosts> {
+    pub(in crate::store::connection) fn hosts(&self) -> &Arc<Hosts> {
         &self.0.manager().hosts
     }
 
