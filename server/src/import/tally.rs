@@ -13,6 +13,8 @@ pub enum Outcome {
     Uncovered,
     NoMeter,
     NoWallet,
+    /// One of its meters found a wallet, and another found none.
+    PartlyNoWallet,
     /// An earlier import has it.
     Present,
     /// An earlier import has it, and found no meter or no wallet for it.
@@ -43,6 +45,8 @@ pub struct Tally {
     /// Among `already_imported`.
     #[serde(skip)]
     never_charged: Unpaid,
+    #[serde(skip)]
+    has_partly_charged: bool,
     /// What the file's lines are called.
     #[serde(skip)]
     unit: &'static str,
@@ -85,6 +89,10 @@ impl Tally {
             Outcome::Uncovered => self.uncovered.add(line),
             Outcome::NoMeter => self.no_meter.add(line),
             Outcome::NoWallet => self.no_wallet.add(line),
+            Outcome::PartlyNoWallet => {
+                self.no_wallet.add(line);
+                self.has_partly_charged = true;
+            }
         }
         self.imported += 1;
     }
@@ -109,14 +117,16 @@ impl Tally {
         Some((self.first_faults.iter().map(placed).collect(), message))
     }
 
-    /// How many of the new events nothing would be charged for.
+    /// How many of the new events would be charged for by no meter, or not by all of theirs.
     pub fn unmatched(&self) -> u64 {
         self.no_meter.count + self.no_wallet.count
     }
 
     /// Whether the file has only such events.
     pub fn is_all_unmatched(&self) -> bool {
-        self.imported > 0 && self.unmatched() == self.imported + self.already_imported
+        self.imported > 0
+            && !self.has_partly_charged
+            && self.unmatched() == self.imported + self.already_imported
     }
 
     /// A sentence for each way in which events go unpaid.
@@ -132,7 +142,7 @@ impl Tally {
             (
                 &self.no_wallet,
                 format!(
-                    "their customers have no wallet, so they cost nothing; to charge them later, grant credits and {later}"
+                    "their customers have no wallet in a meter's currency, so that meter charges nothing; to charge them later, grant credits and {later}"
                 ),
             ),
             (

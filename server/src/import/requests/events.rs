@@ -270,12 +270,14 @@ impl Events {
 
 fn outcome(row: &Ready<Usage>, result: &EventResult) -> Outcome {
     let mut charges = result.charges.iter();
+    let lacks_a_wallet = charges.any(|charge| charge.status == EventStatus::NoWallet);
     match result.status {
+        EventStatus::Charged if lacks_a_wallet => Outcome::PartlyNoWallet,
         EventStatus::Charged => Outcome::New,
         EventStatus::Uncovered => Outcome::Uncovered,
         EventStatus::NoMeter => Outcome::NoMeter,
         EventStatus::NoWallet => Outcome::NoWallet,
-        EventStatus::Duplicate if charges.all(|charge| charge.status == EventStatus::NoWallet) => {
+        EventStatus::Duplicate if lacks_a_wallet || result.charges.is_empty() => {
             Outcome::NeverCharged
         }
         EventStatus::Duplicate => Outcome::Present,

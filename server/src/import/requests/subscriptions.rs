@@ -22,21 +22,11 @@ use crate::import::{
 };
 
 /// The states in which other systems go on giving credits.
-const RUNNING: [&str; 13] = [
-    "active",
-    "live",
-    "trial",
-    "trialing",
-    "intrial",
-    "pastdue",
-    "scheduled",
-    "upcoming",
-    "future",
-    "pending",
-    "true",
-    "yes",
-    "1",
+const RUNNING: [&str; 9] = [
+    "active", "live", "trial", "trialing", "intrial", "pastdue", "true", "yes", "1",
 ];
+/// Those in which they give none yet.
+const WAITING: [&str; 4] = ["scheduled", "upcoming", "future", "pending"];
 
 pub struct Subscriptions {
     client: Client,
@@ -93,6 +83,7 @@ impl Kind for Subscriptions {
             ("trial_end_time", &["trialend"]),
             ("end_time", &["expir", "ended", "cancel", "terminat", "scheduledchange"]),
             ("calendar_aligned", &["billingtime"]),
+            ("state", &["pause"]),
         ],
         required: &["customer_id", "plan"],
         map: "metadata",
@@ -139,9 +130,11 @@ impl Kind for Subscriptions {
         new.opening_usage = self.opening_usage(row, &new.plan);
         row.parse("state", |_, cell| {
             let state = fold(&cell.text);
-            match RUNNING.contains(&state.trim_start_matches("subscriptionstate")) {
-                true => Ok(()),
-                false => Err("is no running subscription: remove the row, or --ignore the column to start it all the same".to_owned()),
+            match state.trim_start_matches("subscriptionstate") {
+                state if RUNNING.contains(&state) => Ok(()),
+                state if WAITING.contains(&state) && new.start_time.is_some() => Ok(()),
+                state if WAITING.contains(&state) => Err("has not started, and would start now: give its start_time".to_owned()),
+                _ => Err("is no running subscription: remove the row, or --ignore the column to start it all the same".to_owned()),
             }
         });
         if row.flag("cancel_at_period_end") && row.cell("end_time").is_none() {

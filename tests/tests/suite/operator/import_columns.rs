@@ -286,3 +286,22 @@ async fn a_row_that_is_taken_for_one_without_an_id_is_pointed_out() {
     operator.text("import grants in --batch may").await;
     assert_eq!(operator.available().await, dec("120"));
 }
+
+#[tokio::test]
+async fn an_expiry_under_a_short_name_is_not_left_out() {
+    let operator = Operator::new().await;
+    for name in ["end", "ends", "until"] {
+        operator.save(
+            "in",
+            format!("customer_id,currency,amount,{name}\n{name},api,5,2026-12-01\n"),
+        );
+        operator.text("import grants in").await;
+        let grants = operator
+            .client
+            .list_grants(ListGrantsRequest::new().customer_id(name));
+        assert_eq!(
+            grants.await.unwrap().grants[0].expire_time,
+            Some(at("2026-12-01"))
+        );
+    }
+}

@@ -171,3 +171,27 @@ async fn unmatched_events_are_charged_later_and_once() {
         assert_eq!(operator.available().await, dec("10035"));
     }
 }
+
+#[tokio::test]
+async fn a_meter_that_alone_finds_no_wallet_is_pointed_out() {
+    let operator = metered().await;
+    let price = "price = { currency = 'gpu', credits = 2 }";
+    let meter = format!(
+        "[[currencies]]\nkey = 'gpu'\n[[meters]]\nkey = 'runs'\nevent_name = 'call'\n{price}"
+    );
+    operator.apply(meter).await;
+    operator.save(
+        "in",
+        "id,customer_id,name,totalTokens,cached\n1,acme,call,100,false\n",
+    );
+    operator
+        .failure("import events in --unmatched stop", 2)
+        .await;
+    for warning in ["have no wallet", "an earlier import"] {
+        let warnings = operator.failure("import events in", 0).await;
+        assert!(warnings.contains(warning), "{warnings}");
+    }
+    operator.text("grant acme gpu 50 --reason start").await;
+    operator.text("import events in --charge-unmatched").await;
+    assert_eq!(operator.available().await, dec("10047"));
+}

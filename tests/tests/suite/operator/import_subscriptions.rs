@@ -301,3 +301,30 @@ async fn a_hundred_thousand_subscribers_fit_in_200_mb() {
     println!("peak resident memory: the importer {importer} MB, the server {server} MB");
     assert!((1..200).contains(&importer) && server < 200);
 }
+
+#[tokio::test]
+async fn a_row_that_gives_no_credits_elsewhere_does_not_start_now() {
+    let operator = with_plans().await;
+    let paused =
+        r#"{"customer":"a","plan":"pro","status":"active","pause_collection":{"behavior":"void"}}"#;
+    for (file, cause) in [
+        (
+            "customer_id,plan,status\na,pro,pending\n",
+            "has not started",
+        ),
+        (paused, "pause_collection"),
+    ] {
+        operator.save("in", file);
+        let message = operator.failure("import subscriptions in", 2).await;
+        assert!(message.contains(cause), "{message}");
+    }
+    operator.save(
+        "in",
+        "customer_id,plan,status,start_time,pause_collection\na,pro,pending,2026-05-01,\n",
+    );
+    operator.text("import subscriptions in").await;
+    assert_eq!(
+        subscriptions(&operator).await[0].state,
+        SubscriptionState::Scheduled
+    );
+}

@@ -46,11 +46,16 @@ impl Destination {
             .to_lowercase()
     }
 
+    pub fn has_a_file(&self) -> bool {
+        self.output.as_deref().is_some_and(Path::is_file)
+    }
+
     pub fn is_screen(&self) -> bool {
         self.output.is_none() && io::stdout().is_terminal()
     }
 
-    /// `own` are the extensions of `format`. /// `is_spare` tells by the start of a file whether it may be replaced without `--force`.
+    /// `own` are the extensions of `format`. `is_spare` tells by the start of a file whether it may be
+    /// replaced without `--force`.
     pub fn open(
         &self,
         (format, own): (&str, &[&str]),
