@@ -43,6 +43,15 @@ pub fn services() -> impl Iterator<Item = ServiceDescriptor> {
     all.filter(|service| service.package_name() == PACKAGE)
 }
 
+/// One of creditd's own calls, by its name alone: `Debit`.
+pub fn rpc(name: &str) -> Option<&'static MethodDescriptor> {
+    static RPCS: LazyLock<Vec<MethodDescriptor>> = LazyLock::new(|| {
+        let each = services().flat_map(|service| Vec::from_iter(service.methods()));
+        each.collect()
+    });
+    RPCS.iter().find(|rpc| rpc.name() == name)
+}
+
 /// Where a call is sent: `/creditd.v1.CreditService/Debit`.
 pub fn path(rpc: &MethodDescriptor) -> String {
     format!("/{}/{}", rpc.parent_service().full_name(), rpc.name())

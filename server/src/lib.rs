@@ -11,6 +11,7 @@ mod clock;
 mod contract;
 mod domain;
 mod engine;
+mod export;
 mod grpc;
 mod import;
 #[cfg(test)]

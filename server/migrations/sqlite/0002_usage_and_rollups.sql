@@ -40,6 +40,8 @@ CREATE INDEX bills_by_time ON bills (tenant, time, customer_id, id) WHERE status
 CREATE INDEX bills_open ON bills (tenant, time, customer_id, id) WHERE status = 'awaited';
 CREATE INDEX bills_cancelled ON bills (tenant, time, customer_id, id) WHERE status = 'cancelled';
 
+CREATE INDEX subscriptions_by_status ON subscriptions (tenant, status, customer_id, id) WHERE status IS NOT NULL;
+
 ALTER TABLE entries ADD COLUMN actor TEXT;
 ALTER TABLE entries ADD COLUMN subscription_id INTEGER;
 -- That of the catalogue when the event first arrived.
@@ -77,6 +79,9 @@ CREATE TABLE profiles (
     PRIMARY KEY (tenant, customer_id)
 ) STRICT;
 CREATE INDEX profiles_by_name ON profiles (tenant, search_name) WHERE search_name <> '';
+
+-- One row: the secret that seals browsers' sessions and portal links. The first server makes it.
+CREATE TABLE seals (id INTEGER PRIMARY KEY, secret BLOB NOT NULL) STRICT;
 
 -- The next three tables are derived from the others. Their rows with the customer_id '' are the
 -- whole tenant's.

@@ -1,16 +1,17 @@
 //! Who is calling: the tenant, the scope, and the customers that the caller may see.
 
-use super::{key::ApiKey, scope::Scope};
+use super::{key::ApiKey, portal::PortalPass, scope::Scope, secret::SecretHash};
 use crate::domain::values::{
     ids::{ApiKeyId, Customer, CustomerId, TenantId},
     refusal::{Reason, Refusal},
 };
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Caller {
     pub tenant: TenantId,
     /// Absent where no keys are needed.
     pub key: Option<ApiKeyId>,
+    pub secret_hash: Option<SecretHash>,
     scope: Scope,
     only_customer: Option<CustomerId>,
 }
@@ -24,27 +25,44 @@ impl Caller {
         Self {
             tenant: named_tenant.unwrap_or_default(),
             key: None,
+            secret_hash: None,
             scope: Scope::Root,
             only_customer: None,
         }
     }
 
-    pub fn with_key(key: &ApiKey, named_tenant: Option<TenantId>) -> Result<Self, Refusal> {
-        match named_tenant {
-            _ if key.scope == Scope::Root => Ok(Self {
-                key: Some(key.id.clone()),
-                ..Self::root(named_tenant)
-            }),
+    pub fn with_key(
+        key: &ApiKey,
+        hash: SecretHash,
+        named_tenant: Option<TenantId>,
+    ) -> Result<Self, Refusal> {
+        let (tenant, only_customer) = match named_tenant {
+            _ if key.scope == Scope::Root => (named_tenant.unwrap_or_default(), None),
             Some(named) if named != key.tenant => {
-                Err(denied(format!("the API key is not for tenant {named:?}")))
+                return Err(denied(format!("the API key is not for tenant {named:?}")));
             }
-            _ => Ok(Self {
-                tenant: key.tenant.clone(),
-                key: Some(key.id.clone()),
-                scope: key.scope,
-                only_customer: key.customer.clone(),
-            }),
-        }
+            _ => (key.tenant.clone(), key.customer.clone()),
+        };
+        Ok(Self {
+            tenant,
+            key: Some(key.id.clone()),
+            secret_hash: Some(hash),
+            scope: key.scope,
+            only_customer,
+        })
+    }
+
+    /// The holder of a link that this caller made, who can read that customer and no more.
+    pub fn guest(self, pass: PortalPass) -> Result<Self, Refusal> {
+        Ok(Self {
+            only_customer: Some(self.permit(pass.customer)?.id),
+            scope: Scope::Read,
+            ..self
+        })
+    }
+
+    pub fn scope(&self) -> Scope {
+        self.scope
     }
 
     /// Refuses `action` to a caller with less than this scope.

@@ -1,7 +1,9 @@
 //! A key's secret, and the hash that is stored in its place.
 
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
+use minicbor::{Decode, Encode};
 
+use super::seal::Sealed;
 use crate::domain::values::ids::digest;
 
 /// Lets people and secret scanners tell what a leaked string is.
@@ -9,12 +11,20 @@ const SECRET_PREFIX: &str = "creditd_";
 const SECRET_BYTES: usize = 32;
 
 /// What a caller presents. It has no `Debug` or `Display`, so that it cannot slip into a log.
-pub struct Secret([u8; SECRET_BYTES]);
+#[derive(Encode, Decode)]
+#[cbor(transparent)]
+pub struct Secret(#[cbor(n(0), with = "minicbor::bytes")] [u8; SECRET_BYTES]);
+
+/// A browser's session is its key, sealed.
+impl Sealed for Secret {
+    const PURPOSE: &'static str = "session";
+}
 
 /// All that is stored of a secret. With 256 random bits there is nothing to guess, so the hash
 /// needs no salt and need not be slow.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct SecretHash(pub [u8; 32]);
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Encode, Decode)]
+#[cbor(transparent)]
+pub struct SecretHash(#[cbor(n(0), with = "minicbor::bytes")] pub [u8; 32]);
 
 impl Secret {
     pub fn random() -> Self {

@@ -1,11 +1,12 @@
 //! `creditd serve`: validate, bind, serve, drain.
 
+mod demo;
 mod metrics;
 mod network;
 mod telemetry;
 mod zones;
 
-use std::{sync::Arc, time::Duration};
+use std::time::Duration;
 
 use anyhow::Context;
 use chrono::TimeDelta;
@@ -17,12 +18,13 @@ use tower::ServiceBuilder;
 use self::{network::Network, telemetry::Telemetry};
 use super::database::Database;
 use crate::{
+    access::Portal,
     domain::rules::usage::ingestion::EventWindow,
     engine::{self, Engine, Pulses, Rollups, Worker},
-    grpc::{Access, Admission, Api, Deadline, Front, Health, StepLayer},
+    grpc::{Access, Admission, Api, Calls, Deadline, Front, Health, Local, StepLayer},
     listener::{Port, Protocol},
     store::{Setup, Store},
-    web::Site,
+    web::{self, Gateway, Site},
     workers,
 };
 
@@ -31,6 +33,9 @@ pub struct Serve {
     /// Needs no API keys, allows webhooks to loopback, and listens on loopback only
     #[arg(long, env = "CREDITD_DEV", value_parser = clap::builder::BoolishValueParser::new())]
     dev: bool,
+    /// Fills an empty database with a made-up shop and three months of its history
+    #[arg(long, env = "CREDITD_DEMO", value_parser = clap::builder::BoolishValueParser::new())]
+    demo: bool,
     #[command(flatten)]
     database: Database,
     /// How far back an event may be dated
@@ -67,6 +72,7 @@ pub struct Serve {
 
 impl Serve {
     pub async fn run(self) -> anyhow::Result<()> {
+        anyhow::ensure!(self.dev || !self.demo, "--demo needs --dev");
         self.check_addresses()?;
         let event_window = self.event_window()?;
         let port = self.network.port()?;
@@ -75,6 +81,13 @@ impl Serve {
         let probes = probes.await.transpose()?;
         let observer = self.telemetry.start_metrics().await?;
         let store = self.database.open(Setup::Migrate).await?;
+        if self.demo {
+            demo::prepare(&store).await?;
+        }
+        let portal = Portal {
+            seal: store.seal().await?,
+            base: self.network.base(listener.address()?).into(),
+        };
         // Only now, so that a failure to start is one line.
         self.telemetry.start_log();
         zones::choose();
@@ -108,6 +121,7 @@ impl Serve {
             rollups,
             engine,
             event_window,
+            portal: portal.clone(),
         }
         .routes(&health)?;
         let admission = Admission::new(
@@ -120,10 +134,17 @@ impl Serve {
             .layer(StepLayer::new(access))
             .layer(StepLayer::new(admission))
             .service(routes.clone());
-        let site = Site {
-            browsers: Arc::new(self.network.browsers(self.dev)),
-            calls: Front::new(routes, guarded),
+        let calls = Front::new(routes, guarded);
+        let local = Local::new(Calls::new(calls.clone()));
+        if self.demo {
+            demo::fill(Gateway(local.clone())).await?;
+        }
+        let context = web::Context {
+            local,
+            portal: portal.clone(),
+            has_tls: port.tls.is_some(),
         };
+        let site = Site::new(self.network.browsers(self.dev), calls, context);
 
         let (mut terminate, mut interrupt) = (
             signal(SignalKind::terminate())?,
@@ -135,6 +156,9 @@ impl Serve {
             tokio::spawn(Port::new(Protocol::Http2).serve(probes, health.service()));
         }
         println!("listening on {}", listener.address()?);
+        if self.demo {
+            println!("the dashboard is at {}/", portal.base);
+        }
         let closing = port.closing.clone();
         let mut server = tokio::spawn(port.serve(listener, site));
         tokio::select! {

@@ -48,8 +48,13 @@ impl Job {
         reply: oneshot::Sender<Reply<C>>,
     ) -> Self {
         let request = task.request_id.as_ref().zip(task.commands.first());
+        let fingerprint = |command| match &task.description {
+            None => Fingerprint::of(C::KIND, command),
+            Some(description) => Fingerprint::of(C::KIND, (command, &**description)),
+        };
         let manner = Manner {
-            request: request.map(|(id, command)| (id.into(), Fingerprint::of(C::KIND, command))),
+            request: request.map(|(id, command)| (id.into(), fingerprint(command))),
+            description: task.description.clone(),
             rehearsal: task.rehearsal,
             actor: task.actor.clone(),
         };

@@ -1,5 +1,7 @@
 //! What callers ask of the engine, and what it answers.
 
+use std::sync::Arc;
+
 use super::tenants::View;
 use crate::domain::{
     rules::{command::Command, due::NoCommand},
@@ -21,6 +23,8 @@ pub struct Task<C> {
     pub rehearsal: bool,
     /// The key whose call it is.
     pub actor: Option<ApiKeyId>,
+    /// Why it is made, for a command that has no note of its own.
+    pub description: Option<Arc<str>>,
 }
 
 impl<C> Task<C> {
@@ -31,6 +35,7 @@ impl<C> Task<C> {
             request_id: None,
             rehearsal: false,
             actor: None,
+            description: None,
         }
     }
 }

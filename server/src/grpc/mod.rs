@@ -4,6 +4,7 @@
 mod connect;
 mod convert;
 mod layers;
+mod local;
 mod services;
 
 pub use self::{
@@ -13,6 +14,7 @@ pub use self::{
         access::Access, admission::Admission, deadline::Deadline, front::Front,
         methods::least_scope, observer::Observer, step::StepLayer,
     },
+    local::{Calls, Local},
     services::{
         api::{Api, Notifications},
         health::Health,

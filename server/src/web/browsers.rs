@@ -34,10 +34,23 @@ pub struct Browsers {
 /// An allowed origin that is not the server's own, and so must be told that it is allowed.
 pub struct Guest(HeaderValue);
 
-fn authority(request: &Request<Body>) -> &str {
+fn authority<B>(request: &Request<B>) -> &str {
     let in_uri = request.uri().authority().map(|name| name.as_str());
     let in_header = || request.headers().get(HOST)?.to_str().ok();
     in_uri.or_else(in_header).unwrap_or_default()
+}
+
+pub fn is_from_own_page<B>(request: &Request<B>) -> bool {
+    // The browser's own word comes first, since a proxy may have changed the host.
+    if let Some(site) = request.headers().get("sec-fetch-site") {
+        return site == "same-origin";
+    }
+    let origin = request
+        .headers()
+        .get(ORIGIN)
+        .and_then(|origin| origin.to_str().ok());
+    let parts = origin.and_then(|text| text.split_once("://"));
+    parts.is_some_and(|(_, name)| name == authority(request))
 }
 
 fn is_loopback(authority: &str) -> bool {
@@ -68,15 +81,7 @@ impl Browsers {
         if self.allowed.iter().any(|Origin(allowed)| origin == allowed) {
             return Ok(Some(Guest(origin.clone())));
         }
-        // The browser's own word comes first, since a proxy may have changed the host.
-        let is_own = match request.headers().get("sec-fetch-site") {
-            Some(site) => site == "same-origin",
-            None => {
-                let parts = origin.to_str().ok().and_then(|text| text.split_once("://"));
-                parts.is_some_and(|(_, name)| name == authority(request))
-            }
-        };
-        match is_own {
+        match is_from_own_page(request) {
             true => Ok(None),
             false => Err(refuse(
                 "this origin may not call: --allow-origin names those that may",

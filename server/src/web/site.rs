@@ -1,13 +1,14 @@
-//! Sorts the port's requests into calls and the rest.
+//! Sorts the port's requests into calls, pages and the rest.
 
 use std::{
     convert::Infallible,
     future::ready,
     sync::Arc,
-    task::{Context, Poll},
+    task::{self, Poll},
 };
 
-use futures_util::future::{BoxFuture, Either, FutureExt};
+use axum::Router;
+use futures_util::future::{BoxFuture, Either, FutureExt, TryFutureExt};
 use http::{HeaderValue, Method, Request, Response, header::*};
 use http_body_util::Full;
 use prost::bytes::Bytes;
@@ -16,14 +17,39 @@ use tower::Service;
 
 use super::{
     browsers::{Browsers, Guest},
-    openapi,
+    openapi, pages,
+    session::Context,
 };
 use crate::grpc::is_grpc;
 
 #[derive(Clone)]
 pub struct Site<S> {
-    pub browsers: Arc<Browsers>,
-    pub calls: S,
+    browsers: Arc<Browsers>,
+    calls: S,
+    pages: Router,
+}
+
+impl<S> Site<S> {
+    pub fn new(browsers: Browsers, calls: S, context: Context) -> Self {
+        Self {
+            browsers: Arc::new(browsers),
+            calls,
+            pages: pages::router(context),
+        }
+    }
+}
+
+/// A call's path starts with a package, which has a dot. A misspelt one is still told by its body.
+fn is_for_a_page(request: &Request<Body>) -> bool {
+    let first = request.uri().path().split('/').nth(1).unwrap_or_default();
+    let body = request
+        .headers()
+        .get(CONTENT_TYPE)
+        .map(HeaderValue::as_bytes);
+    !first.contains('.')
+        && body.is_none_or(|kind| {
+            request.method().is_safe() || kind.starts_with(b"application/x-www-form-urlencoded")
+        })
 }
 
 fn document() -> Response<Body> {
@@ -43,7 +69,7 @@ where
     type Error = Infallible;
     type Future = Either<S::Future, BoxFuture<'static, Result<Response<Body>, Infallible>>>;
 
-    fn poll_ready(&mut self, context: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
+    fn poll_ready(&mut self, context: &mut task::Context<'_>) -> Poll<Result<(), Infallible>> {
         self.calls.poll_ready(context)
     }
 
@@ -55,13 +81,18 @@ where
         let answer = |response| Either::Left(ready(Ok(response)));
         let (guest, reply) = match self.browsers.check(&request) {
             Err(refusal) => (None, answer(*refusal)),
+            // No other site may read a page, even one that may call.
+            Ok(_) if is_for_a_page(&request) => {
+                let page = self.pages.call(request).map_ok(|page| page.map(Body::new));
+                (None, Either::Right(Either::Left(page)))
+            }
             Ok(guest) => {
                 let reply = match (request.method(), request.uri().path()) {
                     (&Method::OPTIONS, _) if guest.is_some() => {
                         answer(Guest::preflight(request.headers()))
                     }
                     (&Method::GET | &Method::HEAD, "/openapi.json") => answer(document()),
-                    _ => Either::Right(self.calls.call(request)),
+                    _ => Either::Right(Either::Right(self.calls.call(request))),
                 };
                 (guest, reply)
             }

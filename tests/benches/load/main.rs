@@ -5,6 +5,7 @@
 mod baseline;
 mod drive;
 mod growth;
+mod pages;
 mod reads;
 mod rig;
 mod speed;
@@ -83,4 +84,5 @@ async fn main() {
     speed::run(&bench).await;
     growth::run(&bench).await;
     reads::run(&bench).await;
+    pages::run(&bench).await;
 }

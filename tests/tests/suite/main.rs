@@ -31,6 +31,7 @@ mod payments;
 mod plans;
 mod reading;
 mod refunds;
+mod rehearsals;
 mod released;
 mod rollover;
 mod sdk;

@@ -2,12 +2,13 @@
 
 use std::{
     fs,
-    net::SocketAddr,
+    net::{Ipv4Addr, SocketAddr},
     path::{Path, PathBuf},
     time::Duration,
 };
 
 use anyhow::Context;
+use url::Url;
 
 use crate::{
     listener::{Listener, Port, Protocol, Tls},
@@ -17,9 +18,12 @@ use crate::{
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Network")]
 pub struct Network {
-    /// The address to serve gRPC and JSON on
+    /// The address to serve gRPC, JSON and the dashboard on
     #[arg(long, value_name = "IP:PORT", env = "CREDITD_LISTEN", default_value = "127.0.0.1:50051", value_parser = address)]
     pub listen: SocketAddr,
+    /// Where customers' browsers reach the server: the base of portal links [default: the address of --listen]
+    #[arg(long, value_name = "URL", env = "CREDITD_PUBLIC_URL", value_parser = public_url)]
+    public_url: Option<Url>,
     /// Also serves gRPC health alone on this address, without TLS, for probes
     #[arg(long, value_name = "IP:PORT", env = "CREDITD_HEALTH_LISTEN", value_parser = address)]
     pub health_listen: Option<SocketAddr>,
@@ -68,6 +72,17 @@ pub fn address(text: &str) -> Result<SocketAddr, &'static str> {
     .map_err(|_| "expected IP:PORT or localhost:PORT, as in 0.0.0.0:50051 or [::1]:50051")
 }
 
+fn public_url(text: &str) -> Result<Url, &'static str> {
+    let is_base = |url: &Url| {
+        let base = format!("{}{}", url.origin().ascii_serialization(), url.path());
+        matches!(url.scheme(), "http" | "https") && url.as_str() == base
+    };
+    let url = Url::parse(text).ok().filter(is_base);
+    url.ok_or(
+        "expected an address with no user, query or fragment, as in https://credits.example.com",
+    )
+}
+
 pub async fn bind(address: SocketAddr) -> anyhow::Result<Listener> {
     let listener = Listener::bind(address).await;
     listener.with_context(|| format!("cannot listen on {address}"))
@@ -81,6 +96,22 @@ impl Network {
     /// Whether keys would cross a network in the clear.
     pub fn is_exposed(&self) -> bool {
         self.tls_cert.is_none() && !self.listen.ip().is_loopback()
+    }
+
+    /// Where browsers reach a server that is bound to `address`, without a slash at the end.
+    pub fn base(&self, mut address: SocketAddr) -> String {
+        if let Some(url) = &self.public_url {
+            return url.as_str().trim_end_matches('/').into();
+        }
+        if address.ip().is_unspecified() {
+            address.set_ip(Ipv4Addr::LOCALHOST.into());
+        }
+        let scheme = if self.tls_cert.is_some() {
+            "https"
+        } else {
+            "http"
+        };
+        format!("{scheme}://{address}")
     }
 
     pub fn browsers(&self, dev: bool) -> Browsers {

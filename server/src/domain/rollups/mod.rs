@@ -4,6 +4,7 @@
 pub mod dimensions;
 pub mod grain;
 pub mod history;
+pub mod leaders;
 pub mod posting;
 pub mod sheet;
 pub mod tally;

@@ -7,12 +7,13 @@ use std::{
 
 use minicbor::{Decode, Encode};
 
-use super::grain::Grain;
+use super::{grain::Grain, leaders::Leaders};
 use crate::domain::{
     state::report::Flows,
     values::{
         amount::Amount,
         ids::{CurrencyKey, CustomerId, MAX_ID_BYTES, MeterKey, SeatId},
+        omitted,
         time::Time,
     },
 };
@@ -46,6 +47,18 @@ impl SheetKey {
             grain,
             start: grain.at(time).start,
         }
+    }
+
+    /// For a customer's totals of a month: the customer, and the tenant's sheet that ranks it.
+    pub fn ranked_in(&self) -> Option<(&CustomerId, Self)> {
+        let subject = &self.subject;
+        let is_total = subject.seat.is_none() && subject.dimension.is_none();
+        let customer = subject.customer.as_ref();
+        let customer = customer.filter(|_| is_total && self.grain == Grain::Month)?;
+        Some((
+            customer,
+            Self::new(Subject::default(), self.grain, self.start),
+        ))
     }
 }
 
@@ -116,6 +129,9 @@ pub struct Sheet {
     pub flows: BTreeMap<CurrencyKey, Flows>,
     #[n(1)]
     pub usage: BTreeMap<Series, BTreeMap<Group, Usage>>,
+    /// Only in the tenant's totals of a month.
+    #[cbor(n(2), with = "omitted", has_nil)]
+    pub leaders: BTreeMap<CurrencyKey, Leaders>,
 }
 
 impl Sheet {
@@ -160,6 +176,7 @@ impl Sheet {
         Self {
             flows: BTreeMap::new(),
             usage,
+            leaders: self.leaders.clone(),
         }
     }
 }
@@ -177,4 +194,38 @@ pub fn post(sheets: &mut Sheets, subject: &Subject, hour: Time, sums: &Sheet) {
         let sheet = sheets.entry(key(grain)).or_default();
         sheet.add(admitted.as_ref().unwrap_or(sums));
     }
+}
+
+/// Tells the tenant's sheets of the customers' totals that are beside them.
+pub fn rank(sheets: &mut Sheets) {
+    let mut totals = Vec::new();
+    for (key, sheet) in &*sheets {
+        if let Some((customer, tenant)) = key.ranked_in() {
+            for (currency, flows) in &sheet.flows {
+                totals.push((
+                    tenant.clone(),
+                    currency.clone(),
+                    customer.clone(),
+                    flows.spent(),
+                ));
+            }
+        }
+    }
+    for (tenant, currency, customer, spent) in totals {
+        let leaders = &mut sheets.entry(tenant).or_default().leaders;
+        leaders.entry(currency).or_default().note(&customer, spent);
+    }
+}
+
+/// Whether the tenant's sheet among `sheets` agrees with a customer's.
+pub fn is_ranked(sheets: &Sheets, key: &SheetKey, sheet: &Sheet) -> bool {
+    let Some((customer, tenant)) = key.ranked_in() else {
+        return true;
+    };
+    sheet.flows.iter().all(|(currency, flows)| {
+        let leaders = sheets
+            .get(&tenant)
+            .and_then(|all| all.leaders.get(currency));
+        leaders.is_some_and(|leaders| leaders.allows(customer, flows.spent()))
+    })
 }

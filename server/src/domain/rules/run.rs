@@ -1,5 +1,7 @@
 //! Running a command on a book that has caught up. It succeeds whole, or changes nothing.
 
+use std::sync::Arc;
+
 use super::{command::Command, credits::view, finish};
 use crate::domain::{
     catalog::versions::{AsOf, Catalog},
@@ -26,6 +28,8 @@ const MAX_WALLETS_IN_REPLY: usize = 1_000;
 pub struct Manner {
     /// The key whose call it is.
     pub actor: Option<ApiKeyId>,
+    /// Why it is made, for a command that has no note of its own.
+    pub description: Option<Arc<str>>,
     /// Makes it safe to repeat.
     pub request: Option<(RequestKey, Fingerprint)>,
     /// The book is going to be thrown away.
@@ -49,6 +53,7 @@ pub fn run<C: Command>(
     let mut txn = Txn::new(book, catalog.terms(AsOf::Latest, now), now);
     txn.rehearsal = manner.rehearsal;
     txn.journal.actor.clone_from(&manner.actor);
+    txn.journal.description.clone_from(&manner.description);
     let reply = command.decide(&mut txn)?;
     finish::finish(&mut txn)?;
     let wallets = if C::SHOWS_WALLETS {

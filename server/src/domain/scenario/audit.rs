@@ -53,7 +53,7 @@ pub fn ledger(world: &World) -> Result<(), String> {
 pub fn look_alike(one: World, other: World) -> bool {
     let look = |mut world: World| {
         let keys = Vec::from_iter(visible(&world).map(|wallet| wallet.key.clone()));
-        let views = Vec::from_iter(keys.into_iter().map(|key| world.run(&GetWallet { key })));
+        let views = Vec::from_iter(keys.into_iter().map(|key| world.run(&GetWallet::of(key))));
         (views, world.ledger, world.notices)
     };
     look(one) == look(other)

@@ -162,7 +162,7 @@ impl Shop {
         } else {
             reply.clone()
         };
-        if let Ok(outcome) = self.world.run(&GetWallet { key }) {
+        if let Ok(outcome) = self.world.run(&GetWallet::of(key)) {
             facts.extend(outcome.wallets.iter().flat_map(facts::wallet));
         }
         for pair in pairs.chunks(2) {

@@ -418,7 +418,7 @@ fn views(world: &mut World) -> Result<Vec<WalletView>, Refusal> {
     let keys = Vec::from_iter(visible(world).map(|wallet| wallet.key.clone()));
     let mut views = Vec::with_capacity(keys.len());
     for key in keys {
-        views.append(&mut world.run(&GetWallet { key })?.wallets);
+        views.append(&mut world.run(&GetWallet::of(key))?.wallets);
     }
     Ok(views)
 }

@@ -1,6 +1,6 @@
 //! What one transaction adds to a customer's history: entries, alerts and new ids.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Arc};
 
 use super::{
     alert::{Alert, Notice},
@@ -20,6 +20,8 @@ pub struct Journal {
     pub head: Head,
     /// The key whose call this is.
     pub actor: Option<ApiKeyId>,
+    /// Why the call was made. It describes every entry.
+    pub description: Option<Arc<str>>,
     written_at: Time,
     entries: Vec<Entry>,
     notices: Vec<Notice>,
@@ -34,6 +36,7 @@ impl Journal {
                 ..head.clone()
             },
             actor: None,
+            description: None,
             written_at,
             entries: Vec::new(),
             notices: Vec::new(),
@@ -83,6 +86,10 @@ impl Journal {
         if wallet.key.is_vacant() {
             return;
         }
+        let mut cause = cause.clone();
+        if let Some(description) = &self.description {
+            cause.note.description = description.to_string();
+        }
         self.head.sequence.0 += 1;
         self.entries.push(Entry {
             sequence: self.head.sequence,
@@ -91,9 +98,9 @@ impl Journal {
             movement,
             after: wallet.balance,
             actor: self.actor.clone(),
-            subscription: subscription_of(wallet, &allocations, cause),
+            subscription: subscription_of(wallet, &allocations, &cause),
             allocations,
-            cause: cause.clone(),
+            cause,
             effective: self.now(),
             created: self.written_at,
         });

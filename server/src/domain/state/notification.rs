@@ -1,7 +1,7 @@
 //! Notifications: a tenant's ledger entries and alerts, in one numbered feed.
 
 use minicbor::{Decode, Encode};
-use strum::{EnumString, IntoStaticStr};
+use strum::{EnumString, IntoStaticStr, VariantNames};
 
 use super::{
     alert::{Alert, Notice},
@@ -16,7 +16,7 @@ pub struct Position(pub i64);
 
 macro_rules! notification_types {
     (entries { $($entry:ident $entry_index:tt $entry_name:tt,)* } alerts { $($alert:ident $alert_index:tt $alert_name:tt,)* }) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, EnumString, IntoStaticStr)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, EnumString, IntoStaticStr, VariantNames)]
         #[cbor(index_only)]
         pub enum NotificationType {
             $(#[n($entry_index)] #[strum(serialize = $entry_name)] $entry,)*

@@ -105,6 +105,12 @@ impl Flows {
         })
     }
 
+    /// From grants or as overage, less refunds. Overage that a grant repaid counts once.
+    pub fn spent(&self) -> Amount {
+        let ([_, used, ..], [overage, .., repaid]) = (self.credits, self.overage);
+        used + overage - repaid
+    }
+
     pub fn add(&mut self, more: &Self) {
         add(&mut self.credits, more.credits);
         add(&mut self.overage, more.overage);

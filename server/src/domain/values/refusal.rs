@@ -19,6 +19,7 @@ pub enum Reason {
     HoldNotFound,
     DebitNotFound,
     EventNotFound,
+    EntryNotFound,
     InvoiceNotFound,
     OverageChargeNotFound,
     MeterNotFound,

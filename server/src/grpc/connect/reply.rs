@@ -37,11 +37,11 @@ pub async fn from_grpc(
     response
 }
 
-fn whole(bytes: Vec<u8>) -> Body {
+pub fn whole(bytes: Vec<u8>) -> Body {
     Body::new(Full::new(Bytes::from(bytes)))
 }
 
-fn check(headers: &HeaderMap) -> Result<(), Status> {
+pub fn check(headers: &HeaderMap) -> Result<(), Status> {
     let status = Status::from_header_map(headers);
     let failure = status.filter(|status| status.code() != Code::Ok);
     failure.map_or(Ok(()), Err)
@@ -49,10 +49,17 @@ fn check(headers: &HeaderMap) -> Result<(), Status> {
 
 async fn unary(connect: Connect, response: Response<Body>) -> Result<Response<Body>, Status> {
     let (head, body) = response.into_parts();
-    let message = Messages::of(body).next().await?;
-    let message = message.ok_or_else(|| Status::internal("the call gave no reply"))?;
-    let bytes = append(connect, message, Vec::with_capacity(1_024))?;
+    let bytes = append(
+        connect,
+        only_message(body).await?,
+        Vec::with_capacity(1_024),
+    )?;
     Ok(Response::from_parts(head, whole(bytes)))
+}
+
+pub async fn only_message(body: Body) -> Result<Bytes, Status> {
+    let message = Messages::of(body).next().await?;
+    message.ok_or_else(|| Status::internal("the call gave no reply"))
 }
 
 fn streamed(connect: Connect, messages: Messages) -> Body {

@@ -29,6 +29,7 @@ fn code(reason: Reason) -> Code {
         | HoldNotFound
         | DebitNotFound
         | EventNotFound
+        | EntryNotFound
         | InvoiceNotFound
         | OverageChargeNotFound
         | MeterNotFound

@@ -18,7 +18,7 @@ use super::{
     step::{Call, Next, Response, Step},
 };
 use crate::{
-    access::{Caller, Secret, SecretHash},
+    access::{Caller, PortalPass, Secret, SecretHash},
     domain::values::{
         ids::TenantId,
         refusal::{Reason, Refusal},
@@ -27,7 +27,7 @@ use crate::{
     store::Store,
 };
 
-const TENANT_HEADER: &str = "creditd-tenant";
+pub const TENANT_HEADER: &str = "creditd-tenant";
 const RECHECK_STREAMS_EVERY: Duration = Duration::from_secs(1);
 
 pub enum Access {
@@ -44,19 +44,27 @@ impl Access {
 
 impl Step for Access {
     async fn around(&self, mut call: Call, next: &impl Next) -> Result<Response, Status> {
+        // Only the server's own pages can attach one.
+        let pass = call.request.extensions_mut().remove::<PortalPass>();
         let (method, headers) = (call.method, call.request.headers_mut());
-        let (caller, watched) = match self {
+        let (mut caller, watched) = match self {
             Self::Open => (Caller::root(named_tenant(headers)?), None),
             Self::Keys(keyring) => {
-                let hash = take_secret(headers)?.hash();
+                let hash = match &pass {
+                    Some(pass) => pass.maker.ok_or_else(keyring::unknown)?,
+                    None => take_secret(headers)?.hash(),
+                };
                 let key = keyring.find(hash).await?;
-                let caller = Caller::with_key(&key, named_tenant(headers)?)?;
+                let caller = Caller::with_key(&key, hash, named_tenant(headers)?)?;
                 let watched = method
                     .is_stream()
                     .then(|| refusal_of(keyring.clone(), hash).boxed());
                 (caller, watched)
             }
         };
+        if let Some(pass) = pass {
+            caller = caller.guest(pass)?;
+        }
         tracing::Span::current().record("tenant", caller.tenant.as_str());
         caller.require(method.scope, method.name)?;
         call.request.extensions_mut().insert(caller);

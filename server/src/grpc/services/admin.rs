@@ -18,7 +18,7 @@ use crate::{
         caller::WireCaller,
         enums::WireEnum,
         page::page,
-        parse,
+        parse, print,
     },
 };
 
@@ -94,6 +94,27 @@ impl AdminService for Api {
         .unwrap_or(Ok(()))?;
         reply(pb::AdvanceClockResponse {
             tenant: Some(print_tenant(&caller.tenant, Some(time), created)),
+        })
+    }
+
+    async fn get_caller(
+        &self,
+        request: Request<pb::GetCallerRequest>,
+    ) -> Rpc<pb::GetCallerResponse> {
+        let (caller, _) = Caller::of(request)?;
+        let mut session = self.engine.store().reader().await?;
+        let found = session.dated_tenant(&caller.tenant).await?;
+        let missing = || Refusal::not_found(Reason::TenantNotFound, "tenant", &caller.tenant);
+        let (tenant, created) = found.ok_or_else(missing)?;
+        reply(pb::GetCallerResponse {
+            tenant: Some(print_tenant(
+                &caller.tenant,
+                tenant.test_time,
+                Some(created),
+            )),
+            scope: caller.scope().wire(),
+            customer_id: print::text(&caller.only_customer()),
+            api_key_id: print::text(&caller.key),
         })
     }
 

@@ -7,7 +7,7 @@ use tokio_util::sync::CancellationToken;
 use tonic::{Response, Status};
 
 use crate::{
-    access::Caller,
+    access::{Caller, Portal},
     domain::{
         rules::{command::Command, usage::ingestion::EventWindow},
         state::receipt::Outcome,
@@ -27,38 +27,54 @@ pub struct Api {
     pub rollups: Rollups,
     pub event_window: EventWindow,
     pub notifications: Notifications,
+    pub portal: Portal,
 }
 
+/// What a request says of how its command is run. An empty text is none.
+#[derive(Clone, Copy, Default)]
+pub(super) struct How<'a> {
+    pub request_id: &'a str,
+    pub validate_only: bool,
+    /// For a command that has no note of its own.
+    pub description: &'a str,
+}
+
+/// The [`How`] in these fields of a request, or in all three.
+macro_rules! how {
+    ($request:ident) => {
+        $crate::grpc::services::api::How {
+            description: &$request.description,
+            ..how!($request: request_id, validate_only)
+        }
+    };
+    ($request:ident: request_id $(, $flag:ident)?) => {
+        $crate::grpc::services::api::How {
+            request_id: &$request.request_id,
+            $($flag: $request.$flag,)?
+            ..Default::default()
+        }
+    };
+}
+pub(super) use how;
+
 impl Api {
-    /// Runs one command. An empty `request_id` is none.
     pub(super) async fn run<C: Command>(
         &self,
         caller: &Caller,
         customer: Customer,
         command: C,
-        request_id: &str,
+        how: How<'_>,
     ) -> Result<(Outcome<C::Reply>, Printer), Refusal> {
-        self.run_or_rehearse(caller, customer, command, request_id, false)
-            .await
-    }
-
-    pub(super) async fn run_or_rehearse<C: Command>(
-        &self,
-        caller: &Caller,
-        customer: Customer,
-        command: C,
-        request_id: &str,
-        rehearsal: bool,
-    ) -> Result<(Outcome<C::Reply>, Printer), Refusal> {
-        let request_id = parse::optional_id("request_id", request_id)?;
+        let description = parse::text("description", how.description.into())?;
         let (outcome, view) = self
             .engine
             .run(Task {
                 customer: customer.clone(),
                 commands: vec![command],
-                request_id,
-                rehearsal,
+                request_id: parse::optional_id("request_id", how.request_id)?,
+                rehearsal: how.validate_only,
                 actor: caller.key.clone(),
+                description: (!description.is_empty()).then(|| description.into()),
             })
             .await?;
         Ok((outcome, Printer::new(customer, view.catalog)))

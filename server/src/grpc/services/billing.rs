@@ -4,7 +4,7 @@ use creditd_client::proto as pb;
 use tonic::Request;
 
 use super::{
-    api::{Api, Rpc, reply},
+    api::{Api, How, Rpc, how, reply},
     generated::billing_service_server::BillingService,
 };
 use crate::{
@@ -39,7 +39,7 @@ impl Api {
         customer_id: &str,
         invoice_id: &str,
         payment: Payment,
-        request_id: &str,
+        how: How<'_>,
     ) -> Parsed<Vec<pb::Wallet>> {
         let (outcome, print) = self
             .run(
@@ -49,7 +49,7 @@ impl Api {
                     invoice: parse::id("invoice_id", invoice_id)?,
                     outcome: payment,
                 },
-                request_id,
+                how,
             )
             .await?;
         Ok(print.wallets(&outcome.wallets))
@@ -69,7 +69,7 @@ impl BillingService for Api {
                 &request.customer_id,
                 &request.invoice_id,
                 Payment::Confirmed,
-                &request.request_id,
+                how!(request),
             )
             .await?;
         reply(pb::ConfirmPaymentResponse { wallets })
@@ -86,7 +86,7 @@ impl BillingService for Api {
                 &request.customer_id,
                 &request.invoice_id,
                 Payment::Cancelled,
-                &request.request_id,
+                how!(request),
             )
             .await?;
         reply(pb::CancelPaymentResponse { wallets })
@@ -140,11 +140,13 @@ impl BillingService for Api {
             key: key.clone(),
             behavior: OverageBehavior::parse("behavior", request.behavior)?,
         };
-        let (outcome, print) = self
-            .run(&caller, customer, command, &request.request_id)
-            .await?;
+        let (outcome, print) = self.run(&caller, customer, command, how!(request)).await?;
+        let mut charges = Vec::from_iter(outcome.reply.iter().map(|charge| print.charge(charge)));
+        if request.validate_only {
+            charges.iter_mut().for_each(|charge| charge.id.clear());
+        }
         reply(pb::SettleOverageResponse {
-            charges: Vec::from_iter(outcome.reply.iter().map(|charge| print.charge(charge))),
+            charges,
             wallet: print.wallet_at(&key, &outcome.wallets),
         })
     }
@@ -196,7 +198,7 @@ impl BillingService for Api {
         )?;
         let command = MarkInvoiced { id, invoice };
         let (outcome, print) = self
-            .run(&caller, customer, command, &request.request_id)
+            .run(&caller, customer, command, how!(request: request_id))
             .await?;
         reply(pb::MarkOverageChargeInvoicedResponse {
             charge: Some(print.charge(&outcome.reply)),

@@ -4,7 +4,7 @@ use creditd_client::proto as pb;
 use tonic::Request;
 
 use super::{
-    api::{Api, Rpc, reply},
+    api::{Api, How, Rpc, how, reply},
     generated::credit_service_server::CreditService,
     list::wallet_filter,
 };
@@ -105,12 +105,11 @@ impl CreditService for Api {
         new.meters.sort_unstable();
         new.meters.dedup();
         let (outcome, print) = self
-            .run_or_rehearse(
+            .run(
                 &caller,
                 customer,
                 new,
-                &request.request_id,
-                request.validate_only,
+                how!(request: request_id, validate_only),
             )
             .await?;
         let mut grant = print.grant(&outcome.reply);
@@ -137,7 +136,12 @@ impl CreditService for Api {
         let id = grant_id(&customer, &request.grant_id)?;
         let command = AdjustGrant { id, amount, note };
         let (outcome, print) = self
-            .run(&caller, customer, command, &request.request_id)
+            .run(
+                &caller,
+                customer,
+                command,
+                how!(request: request_id, validate_only),
+            )
             .await?;
         reply(pb::AdjustGrantResponse {
             grant: Some(print.grant(&outcome.reply)),
@@ -157,7 +161,12 @@ impl CreditService for Api {
             id: grant_id(&customer, &request.grant_id)?,
         };
         let (outcome, print) = self
-            .run(&caller, customer, command, &request.request_id)
+            .run(
+                &caller,
+                customer,
+                command,
+                how!(request: request_id, validate_only),
+            )
             .await?;
         reply(pb::ExtendGrantResponse {
             grant: Some(print.grant(&outcome.reply)),
@@ -175,7 +184,12 @@ impl CreditService for Api {
         let id = grant_id(&customer, &request.grant_id)?;
         let command = VoidGrant { id, note };
         let (outcome, print) = self
-            .run(&caller, customer, command, &request.request_id)
+            .run(
+                &caller,
+                customer,
+                command,
+                how!(request: request_id, validate_only),
+            )
             .await?;
         reply(pb::VoidGrantResponse {
             grant: Some(print.grant(&outcome.reply)),
@@ -245,12 +259,11 @@ impl CreditService for Api {
         };
         let (key, amount) = (new.wallet.clone(), new.amount);
         let (outcome, print) = self
-            .run_or_rehearse(
+            .run(
                 &caller,
                 customer,
                 new,
-                &request.request_id,
-                request.validate_only,
+                how!(request: request_id, validate_only),
             )
             .await?;
         let Debited { id, charged } = outcome.reply;
@@ -261,6 +274,22 @@ impl CreditService for Api {
             uncovered: credits(amount - charged),
             wallet: print.wallet_at(&key, &outcome.wallets),
         })
+    }
+
+    async fn check_debit(
+        &self,
+        request: Request<pb::CheckDebitRequest>,
+    ) -> Rpc<pb::CheckDebitResponse> {
+        let debit = request.map(|check| pb::DebitRequest {
+            customer_id: check.customer_id,
+            currency: check.currency,
+            seat_id: check.seat_id,
+            amount: check.amount,
+            validate_only: true,
+            ..Default::default()
+        });
+        let wallet = self.debit(debit).await?.into_inner().wallet;
+        reply(pb::CheckDebitResponse { wallet })
     }
 
     async fn refund(&self, request: Request<pb::RefundRequest>) -> Rpc<pb::RefundResponse> {
@@ -292,7 +321,7 @@ impl CreditService for Api {
                     reissue: request.reissue,
                     note,
                 },
-                &request.request_id,
+                how!(request: request_id, validate_only),
             )
             .await?;
         let refunds = outcome.reply.into_iter().map(|refund| {
@@ -335,7 +364,7 @@ impl CreditService for Api {
         };
         let (currency, amount) = (new.wallet.currency.clone(), new.amount);
         let (outcome, print) = self
-            .run(&caller, customer, new, &request.request_id)
+            .run(&caller, customer, new, how!(request: request_id))
             .await?;
         let hold = outcome.reply.hold.as_ref();
         reply(pb::CreateHoldResponse {
@@ -361,7 +390,7 @@ impl CreditService for Api {
             allow_partial: request.allow_partial,
         };
         let (outcome, print) = self
-            .run(&caller, customer, command, &request.request_id)
+            .run(&caller, customer, command, how!(request: request_id))
             .await?;
         let uncovered = amount.unwrap_or_default().less(outcome.reply.captured);
         reply(pb::CaptureHoldResponse {
@@ -380,7 +409,7 @@ impl CreditService for Api {
         let customer = caller.customer(&request.customer_id)?;
         let id = hold_id(&customer, &request.hold_id)?;
         let (outcome, print) = self
-            .run(&caller, customer, ReleaseHold { id }, &request.request_id)
+            .run(&caller, customer, ReleaseHold { id }, how!(request))
             .await?;
         reply(pb::ReleaseHoldResponse {
             hold: Some(print.hold(&outcome.reply)),
@@ -392,7 +421,9 @@ impl CreditService for Api {
         let (caller, request) = Caller::of(request)?;
         let customer = caller.customer(&request.customer_id)?;
         let id = hold_id(&customer, &request.hold_id)?;
-        let (outcome, print) = self.run(&caller, customer, GetHold { id }, "").await?;
+        let (outcome, print) = self
+            .run(&caller, customer, GetHold { id }, How::default())
+            .await?;
         reply(pb::GetHoldResponse {
             hold: Some(print.hold(&outcome.reply)),
         })

@@ -14,7 +14,10 @@ use crate::{
     domain::{
         rollups::posting::Posting,
         state::ledger::{Entry, EntryType},
-        values::refusal::ensure,
+        values::{
+            ids::Sequence,
+            refusal::{Reason, Refusal, ensure},
+        },
     },
     grpc::convert::{
         caller::WireCaller,
@@ -86,6 +89,18 @@ impl LedgerService for Api {
         reply(pb::ListEntriesResponse {
             entries,
             next_page_token,
+        })
+    }
+
+    async fn get_entry(&self, request: Request<pb::GetEntryRequest>) -> Rpc<pb::GetEntryResponse> {
+        let (caller, request) = Caller::of(request)?;
+        let customer = caller.customer(&request.customer_id)?;
+        let catalog = self.engine.catch_up(&customer).await?.catalog;
+        let mut session = self.engine.store().index_reader().await?;
+        let entry = session.entry(&customer, Sequence(request.sequence)).await?;
+        let missing = || Refusal::not_found(Reason::EntryNotFound, "entry", request.sequence);
+        reply(pb::GetEntryResponse {
+            entry: Some(Printer::new(customer, catalog).entry(&entry.ok_or_else(missing)?)),
         })
     }
 

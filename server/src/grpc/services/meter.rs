@@ -178,6 +178,11 @@ impl MeterService for Api {
         reply(self.events(&caller, request).await?)
     }
 
+    async fn get_event(&self, request: Request<pb::GetEventRequest>) -> Rpc<pb::GetEventResponse> {
+        let (caller, request) = Caller::of(request)?;
+        reply(self.event(&caller, request).await?)
+    }
+
     async fn get_usage_history(
         &self,
         request: Request<pb::GetUsageHistoryRequest>,

@@ -6,7 +6,7 @@ use creditd_client::proto as pb;
 use tonic::Request;
 
 use super::{
-    api::{Api, Rpc, reply},
+    api::{Api, How, Rpc, how, reply},
     generated::subscription_service_server::SubscriptionService,
 };
 use crate::{
@@ -97,16 +97,13 @@ impl SubscriptionService for Api {
             invoice: parse::optional_id("invoice_id", &request.invoice_id)?,
             seat: parse::optional_id("seat_id", &request.seat_id)?,
         };
-        let (outcome, print) = self
-            .run(&caller, customer, purchase, &request.request_id)
-            .await?;
-
+        let (outcome, print) = self.run(&caller, customer, purchase, how!(request)).await?;
+        let mut grants = Vec::from_iter(outcome.reply.iter().map(|grant| print.grant(grant)));
+        if request.validate_only {
+            grants.iter_mut().for_each(|grant| grant.id.clear());
+        }
         reply(pb::PurchasePlanResponse {
-            grants: outcome
-                .reply
-                .iter()
-                .map(|grant| print.grant(grant))
-                .collect(),
+            grants,
             wallets: print.wallets(&outcome.wallets),
         })
     }
@@ -115,16 +112,12 @@ impl SubscriptionService for Api {
         &self,
         request: Request<pb::CreateSubscriptionRequest>,
     ) -> Rpc<pb::CreateSubscriptionResponse> {
-        let (caller, mut request) = Caller::of(request)?;
+        let (caller, request) = Caller::of(request)?;
         let customer = caller.customer(&request.customer_id)?;
-        let request_id = std::mem::take(&mut request.request_id);
-        let rehearsal = request.validate_only;
-        let mut new = parse_new(request)?;
+        let mut new = parse_new(request.clone())?;
         new.had_trial = self.had_trial(&customer, &new.plan).await?;
-        let (subscription, wallets) = subscription_and_wallets(
-            self.run_or_rehearse(&caller, customer, new, &request_id, rehearsal)
-                .await?,
-        );
+        let (subscription, wallets) =
+            subscription_and_wallets(self.run(&caller, customer, new, how!(request)).await?);
         reply(pb::CreateSubscriptionResponse {
             subscription,
             wallets,
@@ -139,7 +132,7 @@ impl SubscriptionService for Api {
         let (customer, id) = addressed(&caller, &request.customer_id, &request.subscription_id)?;
         reply(pb::GetSubscriptionResponse {
             subscription: subscription_and_wallets(
-                self.run(&caller, customer, GetSubscription { id }, "")
+                self.run(&caller, customer, GetSubscription { id }, How::default())
                     .await?,
             )
             .0,
@@ -175,10 +168,8 @@ impl SubscriptionService for Api {
     ) -> Rpc<pb::UpdateSubscriptionResponse> {
         let (caller, request) = Caller::of(request)?;
         let (customer, command) = parse_update(&caller, request.subscription, request.update_mask)?;
-        let (subscription, wallets) = subscription_and_wallets(
-            self.run(&caller, customer, command, &request.request_id)
-                .await?,
-        );
+        let (subscription, wallets) =
+            subscription_and_wallets(self.run(&caller, customer, command, how!(request)).await?);
         reply(pb::UpdateSubscriptionResponse {
             subscription,
             wallets,
@@ -195,10 +186,8 @@ impl SubscriptionService for Api {
             id,
             resume: parse::time("resume_time", request.resume_time)?,
         };
-        let (subscription, wallets) = subscription_and_wallets(
-            self.run(&caller, customer, command, &request.request_id)
-                .await?,
-        );
+        let (subscription, wallets) =
+            subscription_and_wallets(self.run(&caller, customer, command, how!(request)).await?);
         reply(pb::PauseSubscriptionResponse {
             subscription,
             wallets,
@@ -212,10 +201,8 @@ impl SubscriptionService for Api {
         let (caller, request) = Caller::of(request)?;
         let (customer, id) = addressed(&caller, &request.customer_id, &request.subscription_id)?;
         let command = ResumeSubscription { id };
-        let (subscription, wallets) = subscription_and_wallets(
-            self.run(&caller, customer, command, &request.request_id)
-                .await?,
-        );
+        let (subscription, wallets) =
+            subscription_and_wallets(self.run(&caller, customer, command, how!(request)).await?);
         reply(pb::ResumeSubscriptionResponse {
             subscription,
             wallets,
@@ -242,15 +229,7 @@ impl SubscriptionService for Api {
             "plan",
             "or seats or restart_cycle is required",
         )?;
-        let (outcome, print) = self
-            .run_or_rehearse(
-                &caller,
-                customer,
-                change,
-                &request.request_id,
-                request.validate_only,
-            )
-            .await?;
+        let (outcome, print) = self.run(&caller, customer, change, how!(request)).await?;
         let mut response = pb::ChangeSubscriptionResponse {
             subscription: Some(print.subscription(&outcome.reply.subscription)),
             wallets: print.wallets(&outcome.wallets),
@@ -286,10 +265,8 @@ impl SubscriptionService for Api {
             id,
             at_period_end: request.at_period_end,
         };
-        let (subscription, wallets) = subscription_and_wallets(
-            self.run(&caller, customer, command, &request.request_id)
-                .await?,
-        );
+        let (subscription, wallets) =
+            subscription_and_wallets(self.run(&caller, customer, command, how!(request)).await?);
         reply(pb::CancelSubscriptionResponse {
             subscription,
             wallets,
@@ -307,10 +284,8 @@ impl SubscriptionService for Api {
             old: parse::optional_id("replaces_seat_id", &request.replaces_seat_id)?,
             new: Some(parse::id("seat_id", &request.seat_id)?),
         };
-        let (subscription, wallets) = subscription_and_wallets(
-            self.run(&caller, customer, command, &request.request_id)
-                .await?,
-        );
+        let (subscription, wallets) =
+            subscription_and_wallets(self.run(&caller, customer, command, how!(request)).await?);
         reply(pb::AssignSeatResponse {
             subscription,
             wallets,
@@ -328,10 +303,8 @@ impl SubscriptionService for Api {
             old: Some(parse::id("seat_id", &request.seat_id)?),
             new: None,
         };
-        let (subscription, wallets) = subscription_and_wallets(
-            self.run(&caller, customer, command, &request.request_id)
-                .await?,
-        );
+        let (subscription, wallets) =
+            subscription_and_wallets(self.run(&caller, customer, command, how!(request)).await?);
         reply(pb::UnassignSeatResponse {
             subscription,
             wallets,
@@ -345,7 +318,9 @@ impl SubscriptionService for Api {
         let (caller, mut request) = Caller::of(request)?;
         let page = page!("ListSeats", caller, request)?;
         let (customer, id) = addressed(&caller, &request.customer_id, &request.subscription_id)?;
-        let (outcome, _) = self.run(&caller, customer, GetRoster { id }, "").await?;
+        let (outcome, _) = self
+            .run(&caller, customer, GetRoster { id }, How::default())
+            .await?;
         let (seat_ids, next_page_token) = page.fill_from(
             BTreeSet::from_iter(outcome.reply.holders())
                 .into_iter()

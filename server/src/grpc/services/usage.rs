@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use creditd_client::proto as pb;
 use prost::Message;
 
-use super::api::Api;
+use super::api::{Api, How};
 use crate::{
     access::Caller,
     domain::{
@@ -15,7 +15,10 @@ use crate::{
             summary::{GetUsage, Usage},
         },
         state::receipt::Outcome,
-        values::ids::{Customer, MAX_ID_BYTES, TextId},
+        values::{
+            ids::{Customer, MAX_ID_BYTES, TextId},
+            refusal::{Reason, Refusal},
+        },
     },
     engine::Task,
     grpc::convert::{
@@ -227,6 +230,22 @@ impl Api {
         })
     }
 
+    pub(super) async fn event(
+        &self,
+        caller: &Caller,
+        request: pb::GetEventRequest,
+    ) -> Parsed<pb::GetEventResponse> {
+        let customer = caller.customer(&request.customer_id)?;
+        let id = parse::id("event_id", &request.event_id)?;
+        let catalog = self.engine.view(&caller.tenant).await?.catalog;
+        let mut session = self.engine.store().index_reader().await?;
+        let event = session.event(&customer, &id).await?;
+        let event = event.ok_or_else(|| Refusal::not_found(Reason::EventNotFound, "event", &id))?;
+        Ok(pb::GetEventResponse {
+            event: Some(Printer::new(customer, catalog).recorded_event(event)),
+        })
+    }
+
     pub(super) async fn usage(
         &self,
         caller: &Caller,
@@ -238,7 +257,7 @@ impl Api {
             currency: parse::optional_id("currency", &request.currency)?,
             meter: parse::optional_id("meter", &request.meter)?,
         };
-        let (outcome, print) = self.run(caller, customer, query, "").await?;
+        let (outcome, print) = self.run(caller, customer, query, How::default()).await?;
 
         let message = |usage: Usage| pb::MeterUsage {
             meter: usage.meter.to_string(),

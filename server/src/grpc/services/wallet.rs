@@ -5,7 +5,7 @@ use prost::Message;
 use tonic::Request;
 
 use super::{
-    api::{Api, Rpc, reply},
+    api::{Api, How, Rpc, how, reply},
     generated::wallet_service_server::WalletService,
     list::wallet_filter,
 };
@@ -161,9 +161,11 @@ impl WalletService for Api {
         let (caller, request) = Caller::of(request)?;
         let customer = caller.customer(&request.customer_id)?;
         let key = parse::wallet(&request.currency, &request.seat_id)?;
-        let (outcome, print) = self
-            .run(&caller, customer, GetWallet { key: key.clone() }, "")
-            .await?;
+        let query = GetWallet {
+            key: key.clone(),
+            spender: parse::optional_id("spender_seat_id", &request.spender_seat_id)?,
+        };
+        let (outcome, print) = self.run(&caller, customer, query, How::default()).await?;
         reply(pb::GetWalletResponse {
             wallet: print.wallet_at(&key, &outcome.wallets),
         })
@@ -191,7 +193,7 @@ impl WalletService for Api {
         let tasks = keys
             .iter()
             .cloned()
-            .map(|(id, key)| Task::new(caller.with(id), vec![GetWallet { key }]));
+            .map(|(id, key)| Task::new(caller.with(id), vec![GetWallet::of(key)]));
         let answers = self.engine.run_all(tasks.collect()).await?;
         let mut wallets = Vec::with_capacity(keys.len());
         for (key, answer) in keys.into_iter().zip(answers) {
@@ -238,7 +240,7 @@ impl WalletService for Api {
                     meter_prices,
                     sets_prices,
                 },
-                &request.request_id,
+                how!(request: request_id),
             )
             .await?;
         reply(pb::UpdateWalletResponse {
@@ -258,7 +260,7 @@ impl WalletService for Api {
                 &caller,
                 customer,
                 DeactivateWallet { key: key.clone() },
-                &request.request_id,
+                how!(request: request_id),
             )
             .await?;
         reply(pb::DeactivateWalletResponse {

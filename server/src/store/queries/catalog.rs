@@ -46,6 +46,27 @@ impl Session {
         )
     }
 
+    /// A tenant, and when it was created.
+    pub async fn dated_tenant(&mut self, id: &TenantId) -> Result<Option<(Tenant, Time)>> {
+        let sql = "SELECT catalog_revision, test_time, create_time FROM tenants WHERE id = $1";
+        let rows = self.fetch(sql, values![id.as_str()]).await?;
+        let dated = |row| Ok((read(row)?, Row::time(row, 2)?));
+        rows.first().map(dated).transpose()
+    }
+
+    /// Whether the database has only what a migration puts in it.
+    pub async fn is_unused(&mut self) -> Result<bool> {
+        let sql =
+            "SELECT 1 FROM tenants WHERE id <> $1 OR catalog_revision > 0 OR test_time IS NOT NULL";
+        let default = TenantId::default();
+        let mut is_unused = self.fetch(sql, values![default.as_str()]).await?.is_empty();
+        for table in ["customers", "profiles", "api_keys", "webhooks"] {
+            let sql = format!("SELECT 1 FROM {table} LIMIT 1");
+            is_unused &= self.fetch(&sql, Vec::new()).await?.is_empty();
+        }
+        Ok(is_unused)
+    }
+
     /// Reads a tenant, and keeps others from changing it until this transaction ends.
     pub async fn lock_tenant(&mut self, id: &TenantId) -> Result<Option<Tenant>> {
         first_tenant(&self.fetch("UPDATE tenants SET catalog_revision = catalog_revision WHERE id = $1 RETURNING catalog_revision, test_time", values![id.as_str()]).await?)

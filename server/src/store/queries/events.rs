@@ -5,7 +5,7 @@ use crate::{
         rollups::posting::{Posting, Term},
         state::event::RecordedEvent,
         values::{
-            ids::{Customer, CustomerId, EventName, SeatId, TenantId},
+            ids::{Customer, CustomerId, EventId, EventName, SeatId, TenantId},
             time::Time,
         },
     },
@@ -58,6 +58,18 @@ impl EventFilter {
 }
 
 impl Session {
+    pub async fn event(
+        &mut self,
+        customer: &Customer,
+        id: &EventId,
+    ) -> Result<Option<RecordedEvent>> {
+        let select = Select::new("state", "events")
+            .of_customer(customer)
+            .and("id = ?", values![id.as_str()]);
+        let rows = select.fetch(self, "id", 1).await?;
+        rows.first().map(|row| row.record(0)).transpose()
+    }
+
     /// A customer's events in order of arrival.
     pub async fn events(
         &mut self,

@@ -50,6 +50,14 @@ impl EntryFilter {
 }
 
 impl Session {
+    pub async fn entry(&mut self, customer: &Customer, at: Sequence) -> Result<Option<Entry>> {
+        let select = Select::new(entries::selected(self.format), "entries e")
+            .of_customer(customer)
+            .and("sequence = ?", values![at.0]);
+        let rows = select.fetch(self, "sequence", 1).await?;
+        rows.first().map(entries::read).transpose()
+    }
+
     /// A customer's entries in order.
     pub async fn entries(
         &mut self,

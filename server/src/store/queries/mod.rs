@@ -8,5 +8,6 @@ pub mod events;
 mod ledger;
 pub mod lists;
 mod profiles;
+mod seal;
 mod wallet_ledger;
 pub mod webhooks;

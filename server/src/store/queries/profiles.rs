@@ -21,6 +21,9 @@ use crate::{
 
 static PROFILES: Table = Table::new("profiles", &[], &["name", "search_name", "metadata"]);
 
+/// Fewer matches of a name than this are all read, and then sorted by id.
+const FEW_NAMES: usize = 500;
+
 /// Letter by letter, since that of a whole word depends on where the word ends.
 fn search_name(name: &str) -> String {
     let lower = name.chars().flat_map(char::to_lowercase);
@@ -56,43 +59,48 @@ impl Session {
         after: Option<&CustomerId>,
         limit: usize,
     ) -> Result<Vec<Profile>> {
-        let mut sources = vec![
-            (CUSTOMERS.name, "customer_id", query.to_owned()),
-            (PROFILES.name, "customer_id", query.to_owned()),
-        ];
-        if !query.is_empty() {
-            sources.push((PROFILES.name, "search_name", search_name(query)));
-        }
-        let mut ids = BTreeSet::new();
-        for (table, column, prefix) in sources {
-            // The first condition lets the index of names in, and the order's `||` keeps the primary
-            // key from being walked in its place.
-            let order = if column == "customer_id" {
-                column
-            } else {
-                "customer_id || ''"
-            };
-            let select = Select::new("customer_id", table)
+        let starting = |table, column: &str, prefix: &str| {
+            // The first condition lets the index of names in.
+            Select::new("customer_id", table)
                 .and(
                     &format!("{column} <> '' AND tenant = ?"),
                     values![tenant.as_str()],
                 )
                 .and_some("customer_id = ?", only.map(CustomerId::as_str))
                 .and_some("customer_id > ?", after.map(CustomerId::as_str))
-                .and_some(&format!("{column} < ?"), after_prefix(&prefix))
+                .and_some(&format!("{column} < ?"), after_prefix(prefix))
                 .and_some(
                     &format!("{column} >= ?"),
-                    Some(prefix).filter(|text| !text.is_empty()),
-                );
-            for row in select.fetch(self, order, limit).await? {
-                ids.insert(row.id::<CustomerId>(0)?);
-            }
+                    (!prefix.is_empty()).then(|| prefix.to_owned()),
+                )
+        };
+        let mut rows = Vec::new();
+        for table in [CUSTOMERS.name, PROFILES.name] {
+            let by_id = starting(table, "customer_id", query);
+            rows.extend(by_id.fetch(self, "customer_id", limit).await?);
         }
+        if !query.is_empty() {
+            let name = search_name(query);
+            let by_name = starting(PROFILES.name, "search_name", &name);
+            let mut named = by_name.fetch(self, "search_name", FEW_NAMES).await?;
+            if named.len() == FEW_NAMES {
+                // Among so many, a walk by id soon fills a page. The `||` keeps the index of names out.
+                let walk = starting(PROFILES.name, "(search_name || '')", &name);
+                named = walk.fetch(self, "customer_id", limit).await?;
+            }
+            rows.extend(named);
+        }
+        let ids = rows.iter().map(|row| row.id::<CustomerId>(0));
+        let ids = ids.collect::<Result<BTreeSet<_>>>()?;
         let ids = ids.into_iter().take(limit).collect();
         self.describe(tenant, ids).await
     }
 
-    async fn describe(&mut self, tenant: &TenantId, ids: Vec<CustomerId>) -> Result<Vec<Profile>> {
+    pub async fn describe(
+        &mut self,
+        tenant: &TenantId,
+        ids: Vec<CustomerId>,
+    ) -> Result<Vec<Profile>> {
         let mut profiles = Vec::from_iter(ids.iter().cloned().map(Profile::blank));
         let mut keys = Vec::new();
         for (label, id) in (0_i64..).zip(&ids) {

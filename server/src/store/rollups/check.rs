@@ -11,7 +11,10 @@ use super::{
 };
 use crate::{
     domain::{
-        rollups::{posting::Stretch, sheet::Sheets},
+        rollups::{
+            posting::Stretch,
+            sheet::{self, Sheets},
+        },
         values::ids::{CustomerId, TenantId},
     },
     store::{
@@ -54,6 +57,8 @@ struct Check {
     /// The hashes of the derived postings, less those of the stored ones.
     hashes: BTreeMap<Owner, u64>,
     faults: BTreeMap<Owner, String>,
+    /// Told only if there is no other fault, since a customer's own would cause it too.
+    misranked: Option<String>,
 }
 
 fn hash(term: &str, stretches: &[Stretch]) -> u64 {
@@ -177,8 +182,12 @@ impl Check {
             .derived
             .extract_if(.., |key, _| is_due(&key.subject.customer));
         for (key, derived) in Vec::from_iter(due) {
+            let (grain, start) = (<&str>::from(key.grain), key.start);
+            if !sheet::is_ranked(&self.stored, &key, &derived) {
+                let fault = format!("its top customers from {start} differ from their records");
+                self.misranked.get_or_insert(fault);
+            }
             if self.stored.remove(&key) != Some(derived) {
-                let (grain, start) = (<&str>::from(key.grain), key.start);
                 let fault =
                     format!("its sums for the {grain} from {start} differ from its records");
                 self.fault(key.subject.customer, fault);
@@ -214,6 +223,9 @@ impl Check {
             self.judge(false);
             if last.is_none() {
                 self.judge(true);
+                if let Some(fault) = self.misranked.take().filter(|_| self.faults.is_empty()) {
+                    self.fault(None, fault);
+                }
                 return Ok(());
             }
             after = last;

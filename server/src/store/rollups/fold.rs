@@ -6,7 +6,10 @@ use super::{
 };
 use crate::{
     domain::{
-        rollups::{sheet::Sheets, tally::Tally},
+        rollups::{
+            sheet::{self, Sheets},
+            tally::Tally,
+        },
         values::ids::TenantId,
     },
     store::{
@@ -151,6 +154,7 @@ impl Session {
             changed.insert(keys[row.label()?].clone(), row.record(0)?);
         }
         tally.post(&mut changed);
+        sheet::rank(&mut changed);
         let mut rows = Vec::new();
         for (key, sheet) in &changed {
             let mut row = sheets::key(tenant, key);

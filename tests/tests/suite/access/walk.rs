@@ -25,7 +25,7 @@ const OWNED_IDS: [&str; 7] = [
 fn least_scope(rpc: &Rpc) -> &'static str {
     match (rpc.service(), rpc.name()) {
         (_, "CreateTenant" | "ListTenants") => "root",
-        (_, "WatchNotifications") => "read",
+        (_, "WatchNotifications" | "GetCaller") => "read",
         ("AdminService" | "NotificationService", _) => "admin",
         (_, "Debit" | "CreateHold" | "CaptureHold" | "ReleaseHold" | "IngestEvents") => "usage",
         _ if rpc.only_reads() => "read",
@@ -131,6 +131,7 @@ async fn stock_customer(client: &Client, customer: &str, mark: &str) -> Value {
             .await
             .unwrap();
         let used = event(1).customer_id(customer).property("note", mark);
+        let used_id = used.id.clone();
         ingest([used]).send(client).await.unwrap();
         settle(OverageBehavior::Bill)
             .customer_id(customer)
@@ -149,7 +150,7 @@ async fn stock_customer(client: &Client, customer: &str, mark: &str) -> Value {
             .unwrap();
         values = json!({
             "customer_id": customer, "currency": CREDITS, "key": CREDITS, "plan": "plan", "amount": "1",
-            "invoice_id": "invoice", "behavior": "OVERAGE_BEHAVIOR_FORGIVE",
+            "sequence": 1, "used_id": used_id, "invoice_id": "invoice", "behavior": "OVERAGE_BEHAVIOR_FORGIVE",
             "grant_id": granted.grant.id, "hold_id": held.hold.unwrap().id, "debit_id": spent.debit_id,
             "charge_id": charges.charges[0].id, "subscription_id": subscribed.subscription.id,
             "Wallet": {"customer_id": customer, "currency": CREDITS},
@@ -171,6 +172,7 @@ fn request(rpc: &Rpc, values: &Value) -> Value {
         "AssignSeat" | "UnassignSeat" => values["seat_id"] = json!("seat"),
         "GetCustomer" => values["id"] = values["customer_id"].clone(),
         "ListEntries" | "ListGrants" | "ListHolds" => values["invoice_id"] = json!("listed"),
+        "GetEvent" => values["event_id"] = values["used_id"].clone(),
         "GetUsageHistory" => values["group_by"] = json!("customer_id"),
         "RevokeApiKey" => values["id"] = values["api_key_id"].clone(),
         _ => {}
@@ -205,12 +207,19 @@ async fn continuation(rpc: &Rpc, client: &Caller, mut request: Value) -> Option<
     Some(request)
 }
 
-/// All that a tenant can read, but for the deliveries, which go on by themselves.
+/// All that a tenant can read, but for the deliveries, which go on by themselves, and links, which
+/// are new each time.
 async fn everything(client: &Caller, values: &Value) -> Vec<Value> {
     let mut replies = Vec::new();
     for rpc in every_rpc() {
         if rpc.only_reads()
-            && !["ListTenants", "WatchNotifications", "ListDeliveries"].contains(&rpc.name())
+            && ![
+                "ListTenants",
+                "WatchNotifications",
+                "ListDeliveries",
+                "CreatePortalLink",
+            ]
+            .contains(&rpc.name())
         {
             let reply = rpc.call(client, &request(&rpc, values)).await;
             replies.push(reply.unwrap_or_else(|status| panic!("{}: {status}", rpc.name())));

@@ -114,6 +114,8 @@ async fn an_earlier_export_gives_way_only_to_a_whole_one() {
                 .await
                 .contains("was not written")
         );
+        let misspelt = format!("export ledger glboex -o {name}");
+        assert!(operator.failure(&misspelt, 3).await.contains("no customer"));
         assert_eq!(lines(), 1);
         operator.text(&format!("export ledger -o {name}")).await;
         assert_eq!(lines(), 3);

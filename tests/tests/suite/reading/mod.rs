@@ -6,6 +6,7 @@ mod history;
 mod index;
 mod reports;
 mod rollups;
+mod rows;
 
 use crate::shop::*;
 

@@ -1,10 +1,14 @@
-//! The port as plain HTTP: calls by the Connect protocol, and browsers.
+//! The port as plain HTTP: calls by the Connect protocol, browsers, and pages. `tests/browser/`
+//! tries the pages in Chromium.
 
 mod browsers;
 mod calls;
 mod limits;
+mod pages;
+mod portal;
 
 use creditd_tests::{Server, Web};
+use http::Method;
 use serde_json::{Value, json};
 
 use crate::shop::*;
@@ -28,4 +32,13 @@ fn debit_of(amount: impl Into<Value>) -> Value {
 
 async fn used(client: &Client) -> Decimal {
     get_wallet().send(client).await.unwrap().wallet.balance.used
+}
+
+/// A page's status and its HTML.
+async fn get(web: &Web, path: &str) -> (u16, String) {
+    let reply = web.send(Method::GET, path, "").await;
+    (
+        reply.status(),
+        String::from_utf8(reply.bytes().await.into()).unwrap(),
+    )
 }

@@ -2,20 +2,22 @@
 
 use std::io::{self, BufWriter, Write};
 
-use chrono::SecondsFormat;
-use creditd_client::{Client, DateTime, Entry, GrantSource, ListWalletsRequest, Utc};
+use creditd_client::{Client, Entry, GetCustomerRequest, ListWalletsRequest};
 use indicatif::ProgressBar;
 
 use super::destination::Destination;
-use crate::cli::{
-    progress,
-    remote::{
-        arguments::{self, EntryFilter},
-        connection::Connection,
-        failure::Result,
-        output::{PAGE_SIZE, word},
-        terminal,
+use crate::{
+    cli::{
+        progress,
+        remote::{
+            arguments::{self, EntryFilter},
+            connection::Connection,
+            failure::Result,
+            output::PAGE_SIZE,
+            terminal,
+        },
     },
+    export,
 };
 
 /// Write out the ledger, by customer and then in order
@@ -48,76 +50,6 @@ enum Format {
     Jsonl,
 }
 
-type CsvColumn = (&'static str, fn(&Entry) -> String);
-
-/// No amount is negative, so the guard against formulas changes none.
-const CSV_COLUMNS: [CsvColumn; 29] = [
-    ("customer_id", |e| e.customer_id.clone()),
-    ("sequence", |e| e.sequence.to_string()),
-    ("id", |e| e.id.clone()),
-    ("effective_time", |e| time(e.effective_time)),
-    ("create_time", |e| time(e.create_time)),
-    ("currency", |e| e.currency.clone()),
-    ("seat_id", |e| e.seat_id.clone()),
-    ("type", |e| word(&e.r#type)),
-    ("amount", |e| e.amount.to_string()),
-    ("from_account", |e| word(&e.from_account)),
-    ("to_account", |e| word(&e.to_account)),
-    ("available_after", |e| e.after.available.to_string()),
-    ("reserved_after", |e| e.after.reserved.to_string()),
-    ("pending_after", |e| e.after.pending.to_string()),
-    ("used_after", |e| e.after.used.to_string()),
-    ("expired_after", |e| e.after.expired.to_string()),
-    ("overage_after", |e| e.after.overage.to_string()),
-    ("overage_reserved_after", |e| {
-        e.after.overage_reserved.to_string()
-    }),
-    ("source", source),
-    ("allocations", allocations),
-    ("debit_id", |e| e.debit_id.clone()),
-    ("hold_id", |e| e.hold_id.clone()),
-    ("event_id", |e| e.event_id.clone()),
-    ("meter", |e| e.meter.clone()),
-    ("invoice_id", |e| e.invoice_id.clone()),
-    ("spender_seat_id", |e| e.spender_seat_id.clone()),
-    ("reference", |e| e.reference.clone()),
-    ("description", |e| e.description.clone()),
-    ("metadata", metadata),
-];
-
-fn time(time: DateTime<Utc>) -> String {
-    time.to_rfc3339_opts(SecondsFormat::Micros, true)
-}
-
-fn source(entry: &Entry) -> String {
-    match entry.source {
-        GrantSource::Unspecified => String::new(),
-        source => word(&source),
-    }
-}
-
-fn allocations(entry: &Entry) -> String {
-    let parts = entry.allocations.iter();
-    let parts = parts.map(|part| format!("{}={}", part.grant_id, part.amount));
-    parts.collect::<Vec<_>>().join(" ")
-}
-
-fn metadata(entry: &Entry) -> String {
-    if entry.metadata.is_empty() {
-        return String::new();
-    }
-    serde_json::json!(entry.metadata).to_string()
-}
-
-/// Makes a spreadsheet show the cell as text.
-fn defuse(cell: String) -> String {
-    let signs = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
-    if cell.starts_with(char::is_control) || cell.trim_start().starts_with(signs) {
-        return format!("'{cell}");
-    }
-    cell
-}
-
 enum Sink<W: Write> {
     Csv {
         writer: Box<csv::Writer<W>>,
@@ -139,13 +71,8 @@ impl<W: Write> Sink<W> {
         if let Format::Jsonl = format {
             return Ok(Self::Jsonl(BufWriter::new(out)));
         }
-        // Quoted, a semicolon in a text cannot start a new cell either.
-        let mut writer = csv::WriterBuilder::new()
-            .quote_style(csv::QuoteStyle::NonNumeric)
-            .from_writer(out);
-        writer
-            .write_record(CSV_COLUMNS.map(|(name, _)| name))
-            .map_err(io_error)?;
+        let mut writer = export::writer(out);
+        writer.write_record(export::header()).map_err(io_error)?;
         let writer = Box::new(writer);
         Ok(Self::Csv { writer, on_screen })
     }
@@ -154,7 +81,7 @@ impl<W: Write> Sink<W> {
         match self {
             Self::Jsonl(out) => writeln!(out, "{}", terminal::json(entry)?),
             Self::Csv { writer, on_screen } => {
-                let mut cells = CSV_COLUMNS.map(|(_, cell)| defuse(cell(entry)));
+                let mut cells = export::cells(entry);
                 if *on_screen {
                     cells = cells.map(|cell| terminal::plain(&cell).into_owned());
                 }
@@ -189,6 +116,16 @@ impl Args {
         let client = self.connection.open().await?;
         // A wrong key, tenant or filter should fail before a header is written.
         client.list_wallets(self.wallets().page_size(1)).await?;
+        // A misspelt customer has an empty ledger, which must not replace a file.
+        if let Some(id) = self
+            .customer
+            .as_ref()
+            .filter(|_| self.destination.has_a_file())
+        {
+            client
+                .get_customer(GetCustomerRequest::new().id(id))
+                .await?;
+        }
         let mut out = self.destination.open(
             ("CSV or JSON Lines", &["csv", "jsonl", "ndjson", "json"]),
             is_export,
@@ -231,20 +168,5 @@ impl Args {
             done = customer;
         }
         Ok(sink.flush()?)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_what_could_be_a_formula_gets_an_apostrophe() {
-        for cell in ["=1+1", "+1", "-2", "@SUM(A1)", "  =1", "\t1", "\r1", "＝1"] {
-            assert_eq!(defuse(cell.into()), format!("'{cell}"));
-        }
-        for cell in ["", "12.50", "a=b", "2026-03-01"] {
-            assert_eq!(defuse(cell.into()), cell);
-        }
     }
 }

@@ -15,13 +15,22 @@ use crate::domain::{
         view::WalletView,
         wallet::{Period, Wallet},
     },
-    values::ids::{GrantId, WalletKey},
+    values::ids::{GrantId, SeatId, WalletKey},
 };
 
 #[derive(Clone, Debug, Encode)]
 pub struct GetWallet {
     #[n(0)]
     pub key: WalletKey,
+    /// Whose limits a shared wallet shows. Without one, every member's that has its own.
+    #[n(1)]
+    pub spender: Option<SeatId>,
+}
+
+impl GetWallet {
+    pub fn of(key: WalletKey) -> Self {
+        Self { key, spender: None }
+    }
 }
 
 impl Command for GetWallet {
@@ -33,6 +42,7 @@ impl Command for GetWallet {
     }
 
     fn decide(&self, txn: &mut Txn<'_>) -> Step<()> {
+        txn.members = self.spender.clone().map_or(Members::All, Members::One);
         show_wallet(txn, &self.key)
     }
 }
@@ -61,7 +71,6 @@ fn show_wallet(txn: &mut Txn<'_>, key: &WalletKey) -> Step<()> {
     txn.peek::<Wallet>(key.clone())?
         .ok_or_else(|| lookup::no_wallet(key))?;
     txn.mention(key);
-    txn.members = Members::All;
     Ok(())
 }
 

@@ -1,0 +1,103 @@
+"""Every page, light and wide and dark and narrow. `CREDITD_TEST_SCREENSHOTS` names a folder for pictures."""
+
+import os
+import re
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+
+FOLDER = os.environ.get("CREDITD_TEST_SCREENSHOTS")
+LOOKS = [("light", 1280), ("dark", 360), *([("dark", 1280), ("light", 360)] if FOLDER else [])]
+RULES = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa", "best-practice"]
+FIRST_LOAD_BYTES = 150_000
+# The states that no link leads to first: an address, and then words to press or values to fill in.
+TOURS = [
+    ["/?range=90d"],
+    ["/customer?id=mossgrove&amount=5"],
+    ["/customer?id=tidewell&seat=design&amount=x"],
+    ["/customer/usage?id=harborlight&by=model"],
+    ["/bills?tab=overage"],
+    ["/plan?id=pro", "Edit"],
+    ["/do/new-meter", "Add rate", "Add property", "Create"],
+    ["/do/grant?customer_id=mossgrove&currency=credits&amount=5", {"Reason": "A gift"}, "Review"],
+    ["/do/event?events.0.customer_id=harborlight&events.0.name=rerank", "Review"],
+    ["/do/portal?customer_id=harborlight", "Make a link"],
+    ["/do/portal?customer_id=mossgrove", "Make a link", "Open the portal"],
+    ["/do/portal?customer_id=tidewell&seat_id=design", "Make a link", "Open the portal"],
+    ["/do/new-tenant", {"Id": "new"}, "Create"],
+    ["/?tenant=new"],
+    ["/sign-in"],
+    ["/customer?id=nobody"],
+]
+
+
+def judge(user, name):
+    page, faults = user.page, []
+    results = Axe().run(page, options={"runOnly": RULES, "resultTypes": ["violations"]})
+    for violation in results.response["violations"]:
+        faults.append(f"{violation['id']}: {[node['html'][:120] for node in violation['nodes'][:2]]}")
+    if page.evaluate("document.documentElement.scrollWidth > innerWidth"):
+        faults.append("it scrolls sideways")
+    faults += re.findall(r"\b[A-Z]{3,}_[A-Z_]+\b", user.main.inner_text().replace("CREDITD_API_KEY", ""))
+    if FOLDER:
+        page.screenshot(path=f"{FOLDER}/{re.sub(r'[^a-z0-9]+', '-', name.lower())}.png", full_page=True)
+    return [f"{name}: {fault}" for fault in faults]
+
+
+@pytest.mark.parametrize(("scheme", "width"), LOOKS)
+def test_every_page_is_accessible_and_fits(demo, visit, scheme, width):
+    user = visit(demo, color_scheme=scheme, viewport={"width": width, "height": 800})
+    queue, seen, faults = ["/", "/customer?id=harborlight", "/customer?id=tidewell"], set(), []
+    while queue:
+        path = (address := queue.pop(0)).partition("?")[0]
+        if path in seen or path.endswith("/export"):
+            continue
+        seen.add(path)
+        user.page.goto(address)
+        faults += judge(user, f"{scheme} {width} {path}")
+        links = "links => links.map(link => link.getAttribute('href'))"
+        queue += user.page.eval_on_selector_all("a[href^='/']", links)
+    assert {"/entry", "/event", "/subscription", "/webhook", "/do/change", "/do/release"} <= seen
+
+    user.expects_refusals = True
+    for address, *steps in TOURS:
+        user.page.goto(address)
+        for step in steps:
+            user.fill(step) if isinstance(step, dict) else user.press(step)
+        faults += judge(user, f"{scheme} {width} {address} {len(steps)}")
+    assert faults == []
+
+
+@pytest.mark.parametrize("address", ["/?range=90d", "/customer/usage?id=harborlight&range=90d", "/plan?id=pro"])
+def test_a_first_load_is_small(demo, visit, address):
+    page = visit(demo).page
+    page.goto(address, wait_until="networkidle")
+    sizes = page.evaluate("performance.getEntries().map(entry => entry.transferSize ?? 0)")
+    print(address, sum(sizes))
+    assert 0 < sum(sizes) < FIRST_LOAD_BYTES
+
+
+def test_a_grant_can_be_made_by_keyboard(shop, visit):
+    user = visit(shop, shop.key)
+    keys = user.page.keyboard
+
+    def tab_to(control):
+        for _ in range(60):
+            if control.evaluate("control => control === document.activeElement"):
+                return
+            keys.press("Tab")
+        pytest.fail("Tab does not reach it")
+
+    user.page.goto("/customer?id=acme")
+    tab_to(user.control("Grant credits"))
+    keys.press("Enter")
+    for label, text in [("Amount", "5"), ("Reason", "A gift")]:
+        user.sees("More options")
+        tab_to(user.field(label))
+        keys.type(text)
+    keys.press("Enter")
+    user.sees("15.00")
+    tab_to(user.control("Grant credits"))
+    keys.press("Enter")
+    user.sees("The credits were granted.")
+    assert shop.available("acme") == "15.00"
