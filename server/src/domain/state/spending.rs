@@ -2,17 +2,24 @@
 
 use minicbor::{Decode, Encode};
 
-use super::window_count::WindowCount;
+use super::window_count::{self, WindowCount};
 use crate::domain::values::{
     amount::Amount,
     ids::{SeatId, WalletKey},
     omitted,
     time::{IntervalUnit, Time, Zone},
-    window::Window,
+    window::{Window, WindowUnit},
 };
 
 /// A debit remembers so many of its spends for the windows.
 const MAX_PIECES: usize = 100;
+/// A late event finds an older window empty.
+const MAX_CLOSED: usize = 256;
+const PLAIN: [(WindowUnit, IntervalUnit); 3] = [
+    (WindowUnit::Day, IntervalUnit::Day),
+    (WindowUnit::Week, IntervalUnit::Week),
+    (WindowUnit::Month, IntervalUnit::Month),
+];
 
 /// What was spent in the day, week and month of the last spend, and in the limits' other windows.
 #[derive(Clone, Debug, Default, PartialEq, Encode, Decode)]
@@ -29,6 +36,12 @@ pub struct Spent {
     pub windows: Vec<WindowCount>,
     #[cbor(n(5), with = "omitted", has_nil)]
     pub alerted: Vec<Alerted>,
+    /// How far back a late event could reach at the last spend, if one could.
+    #[n(6)]
+    reach: Option<Time>,
+    /// The earlier counts since then, each window's oldest first.
+    #[cbor(n(7), with = "omitted", has_nil)]
+    closed: Vec<WindowCount>,
 }
 
 /// A share of a limit that has been announced for the window that ends at `until`.
@@ -89,47 +102,92 @@ impl Spent {
     /// What the window that holds `time` has counted, and its end if it is open.
     pub fn in_window(&self, window: Window, zone: Zone, time: Time) -> (Amount, Option<Time>) {
         let end = || (!window.from_first_use).then(|| window.at(zone, time).end);
+        let is_own = |count: &&WindowCount| count.window == window;
+        let closed = self.closed.iter().filter(is_own);
         if let Some(unit) = window.plain() {
-            return (self.within(unit, zone, time), end());
+            let closed = closed.filter(|count| count.holds(time));
+            let amount: Amount = closed.map(|count| count.amount).sum();
+            return (amount + self.within(unit, zone, time), end());
         }
-        let mut windows = self.windows.iter();
-        match windows.find(|count| count.window == window && count.takes(zone, time)) {
+        let (latest, mut counts) = (self.windows.iter().find(is_own), Vec::new());
+        let count = if self.reach.is_some() && latest.is_some_and(|count| time < count.span.start) {
+            counts.extend(closed.chain(latest).cloned());
+            window_count::insert(&mut counts, window, zone, (time, Amount::ZERO));
+            counts.iter().find(|count| count.holds(time))
+        } else {
+            latest.filter(|count| count.takes(zone, time))
+        };
+        match count {
             Some(count) => (count.amount, Some(count.span.end)),
             None => (Amount::ZERO, end()),
         }
     }
 
-    /// Whether the window of the last spend is over.
-    pub fn has_turned(&self, window: Window, zone: Zone, now: Time) -> bool {
-        let (amount, end) = self.in_window(window, zone, self.last);
-        amount.is_positive() && end.is_some_and(|end| end <= now)
+    /// From now on it keeps the counts of the windows that close after `reach`, and no others.
+    pub fn keep_from(&mut self, reach: Option<Time>) {
+        self.reach = reach;
+        let mut oldest = reach.unwrap_or(Time::MAX);
+        if let Some(surplus) = self.closed.len().checked_sub(MAX_CLOSED + 1) {
+            let mut ends = Vec::from_iter(self.closed.iter().map(|count| count.span.end));
+            oldest = oldest.max(*ends.select_nth_unstable(surplus).1);
+        }
+        self.closed.retain(|count| count.span.end > oldest);
     }
 
-    /// Counts what was spent `then`, in the count of a wallet as it once stood.
-    pub fn add_past(&mut self, windows: &[Window], amount: Amount, zone: Zone, then: Time) {
-        self.add(amount, zone, then, self.last.max(then));
-        self.add_to_windows(windows, amount, zone, then);
+    /// Counts a spend in the one of a window's kept counts that it belongs to.
+    fn insert(&mut self, window: Window, zone: Zone, spend: (Time, Amount)) {
+        let is_own = |count: &mut WindowCount| count.window == window;
+        let mut counts = Vec::from_iter(self.closed.extract_if(.., is_own));
+        counts.extend(self.windows.extract_if(.., is_own));
+        window_count::insert(&mut counts, window, zone, spend);
+        self.windows
+            .extend(counts.pop_if(|_| window.plain().is_none()));
+        self.closed.append(&mut counts);
     }
 
     /// Counts what was spent `then` in these `windows`, and forgets other windows once they are over.
     pub fn add_to_windows(&mut self, windows: &[Window], amount: Amount, zone: Zone, then: Time) {
+        let oldest = self.reach.unwrap_or(then);
         self.windows
-            .retain(|count| windows.contains(&count.window) || count.span.end > then);
+            .retain(|count| windows.contains(&count.window) || count.span.end > oldest);
         for &window in windows {
             if self.windows.iter().all(|count| count.window != window) {
                 self.windows.push(WindowCount::new(window));
             }
         }
         // One that no limit has any more goes on to its end, or a visit to another plan would evade it.
-        let counts =
-            |count: &&mut WindowCount| windows.contains(&count.window) || count.holds(then);
-        for count in self
-            .windows
-            .iter_mut()
-            .filter(counts)
-            .filter(|_| amount.is_positive())
-        {
-            count.add(amount, zone, then);
+        let counts = |count: &WindowCount| {
+            amount.is_positive() && (windows.contains(&count.window) || count.holds(then))
+        };
+        if self.reach.is_none() {
+            for count in self.windows.iter_mut().filter(|count| counts(count)) {
+                count.add(amount, zone, then);
+            }
+            return;
+        }
+        let counting = self.windows.iter().filter(|count| counts(count));
+        for window in Vec::from_iter(counting.map(|count| count.window)) {
+            self.insert(window, zone, (then, amount));
+        }
+    }
+
+    /// Takes a spend out of the counts that [`take_back`](Self::take_back) leaves.
+    pub fn take_back_piece(&mut self, piece: &Piece) {
+        for count in self.windows.iter_mut().chain(&mut self.closed) {
+            count.take_back(piece.amount, piece.time);
+        }
+    }
+
+    /// Keeps `sums` of the day, week and month that hold `then`, as far as those have closed by `now`.
+    fn keep_closed(&mut self, sums: [Amount; 3], zone: Zone, then: Time, now: Time) {
+        if self.reach.is_none() || then >= now {
+            return;
+        }
+        for ((unit, length), sum) in PLAIN.into_iter().zip(sums) {
+            if sum.is_positive() && zone.first_day(length, then) != zone.first_day(length, now) {
+                let window = Window::one(unit);
+                self.insert(window, zone, (window.at(zone, then).start, sum));
+            }
         }
     }
 
@@ -144,25 +202,32 @@ impl Spent {
 
     /// Replaces the sum of each window that holds `now`.
     fn update(&mut self, zone: Zone, now: Time, new: impl Fn(IntervalUnit, Amount) -> Amount) {
+        self.keep_closed([self.day, self.week, self.month], zone, self.last, now);
         let sum = |window| new(window, self.within(window, zone, now));
         [self.day, self.week, self.month] =
             [IntervalUnit::Day, IntervalUnit::Week, IntervalUnit::Month].map(sum);
         self.last = now;
     }
 
-    /// Counts what was spent `then` in the windows that still hold `now`.
+    /// Counts what was spent `then` in the windows that still hold `now`, and in those that are kept.
     pub fn add(&mut self, amount: Amount, zone: Zone, then: Time, now: Time) {
         self.update(zone, now, |window, sum| {
             let is_current =
                 then == now || zone.first_day(window, then) == zone.first_day(window, now);
             if is_current { sum + amount } else { sum }
         });
+        self.keep_closed([amount; 3], zone, then, now);
     }
 
     pub fn join(&mut self, other: &Self, zone: Zone, now: Time) {
         self.update(zone, now, |window, sum| {
             sum + other.within(window, zone, now)
         });
+        if other.reach.is_some() {
+            // Late events follow the slot, so its closed windows are the ones that they ask about.
+            (self.reach, self.closed) = (other.reach, other.closed.clone());
+            self.keep_closed([other.day, other.week, other.month], zone, other.last, now);
+        }
         for count in &other.windows {
             match self
                 .windows

@@ -1,14 +1,18 @@
-//! What was spent in a window that is not just a calendar day, week or month.
+//! What was spent in one window: one that has closed, or is not just a calendar day, week or month.
 
 use minicbor::{Decode, Encode};
 
 use crate::domain::values::{
     amount::Amount,
+    omitted,
     time::{Span, Time, Zone},
     window::Window,
 };
 
-/// It is kept only while a limit has that window.
+/// Of all the counts of one window. Beyond that, the two closest spends become one.
+const MAX_SPENDS: usize = 100;
+
+/// It is kept only while a limit has that window, or a late event can fall in it.
 #[derive(Clone, Debug, PartialEq, Encode, Decode)]
 pub struct WindowCount {
     #[n(0)]
@@ -26,6 +30,60 @@ pub struct WindowCount {
     /// The time of the latest spend in `amount`.
     #[cbor(n(5), default)]
     last: Time,
+    /// The parts of `amount`, oldest first, if a late first use could share them out anew.
+    #[cbor(n(6), with = "omitted", has_nil)]
+    spends: Vec<(Time, Amount)>,
+}
+
+/// Counts what was spent `then` as if it had come in its turn. `counts` are one window's, oldest first.
+pub fn insert(
+    counts: &mut Vec<WindowCount>,
+    window: Window,
+    zone: Zone,
+    (then, amount): (Time, Amount),
+) {
+    let place = counts.partition_point(|count| count.span.end <= then);
+    let next = counts.get(place);
+    if next.is_some_and(|count| count.holds(then)) {
+        counts[place].note(amount, zone, then);
+    } else if !window.from_first_use {
+        counts.insert(place, WindowCount::new(window));
+        counts[place].note(amount, zone, then);
+    } else if next.is_none_or(|count| count.after <= then) {
+        // It is a first use, so the later windows open at other times.
+        let mut after = next.map(|count| count.after);
+        let later = counts.split_off(place);
+        let spends = later.iter().flat_map(WindowCount::all_spends);
+        for (time, amount) in [(then, amount)].into_iter().chain(spends) {
+            let mut count = match counts.pop_if(|last| time < last.span.end) {
+                Some(open) => open,
+                None => {
+                    let mut new = WindowCount::new(window);
+                    let end = counts.last().map(|last| last.span.end);
+                    new.span.end = end.or(after.take()).unwrap_or(Time::MIN);
+                    new
+                }
+            };
+            count.note(amount, zone, time);
+            counts.push(count);
+        }
+    }
+    thin_out(counts);
+}
+
+fn thin_out(counts: &mut [WindowCount]) {
+    while counts.iter().map(|count| count.spends.len()).sum::<usize>() > MAX_SPENDS {
+        let gaps = counts.iter().enumerate().flat_map(|(place, count)| {
+            let pairs = count.spends.windows(2).enumerate();
+            pairs.map(move |(index, pair)| (pair[1].0.since(pair[0].0), place, index))
+        });
+        let Some((_, place, index)) = gaps.min() else {
+            return;
+        };
+        let spends = &mut counts[place].spends;
+        let (_, amount) = spends.remove(index + 1);
+        spends[index].1 += amount;
+    }
 }
 
 impl WindowCount {
@@ -42,6 +100,7 @@ impl WindowCount {
             first: Time::MIN,
             after: Time::MIN,
             last: Time::MIN,
+            spends: Vec::new(),
         }
     }
 
@@ -62,6 +121,7 @@ impl WindowCount {
         if then >= self.span.end {
             (self.after, self.amount, self.first) = (self.span.end, Amount::ZERO, then);
             self.span = self.window.at(zone, then);
+            self.spends.clear();
         } else if !self.takes(zone, then) {
             return;
         } else if then < self.span.start && self.window.at(zone, then).end > self.last {
@@ -74,9 +134,35 @@ impl WindowCount {
         (self.amount, self.first) = (self.amount + amount, self.first.min(then));
     }
 
+    /// Counts a spend, and remembers it if the window is from first use.
+    fn note(&mut self, amount: Amount, zone: Zone, then: Time) {
+        self.add(amount, zone, then);
+        if self.window.from_first_use {
+            let place = self.spends.partition_point(|&(time, _)| time < then);
+            match self.spends.get_mut(place).filter(|spend| spend.0 == then) {
+                Some(spend) => spend.1 += amount,
+                None => self.spends.insert(place, (then, amount)),
+            }
+        }
+    }
+
+    /// Oldest first. What was counted without being remembered is taken for the latest.
+    fn all_spends(&self) -> Vec<(Time, Amount)> {
+        let known = self.spends.iter().map(|&(_, amount)| amount).sum();
+        let rest = (self.last.max(self.span.start), self.amount.less(known));
+        let mut all = vec![(self.span.start, Amount::ZERO)];
+        all.extend(&self.spends);
+        all.extend(Some(rest).filter(|(_, amount)| amount.is_positive()));
+        all.sort_by_key(|&(time, _)| time);
+        all
+    }
+
     pub fn take_back(&mut self, amount: Amount, then: Time) {
         if self.first <= then && then < self.span.end {
             self.amount = self.amount.less(amount);
+            if let Some(spend) = self.spends.iter_mut().rfind(|spend| spend.0 <= then) {
+                spend.1 = spend.1.less(amount);
+            }
         }
     }
 

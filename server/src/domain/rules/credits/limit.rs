@@ -7,6 +7,7 @@ use crate::domain::{
     catalog::{currency::Currency, versions::Terms},
     state::{
         alert::Alert,
+        hold::Hold,
         record::Key,
         spending::{Alerted, SeatSpending, Spent},
         stop::Step,
@@ -38,6 +39,17 @@ pub fn rooms(
     wallet: &Wallet,
     spender: Option<&SeatId>,
 ) -> Step<Vec<Room>> {
+    rooms_by(txn, terms, wallet, wallet, spender)
+}
+
+/// The same for a wallet as it once stood, by the counts of the `holder` that stands for it now.
+pub fn rooms_by(
+    txn: &Txn<'_>,
+    terms: Terms<'_>,
+    wallet: &Wallet,
+    holder: &Wallet,
+    spender: Option<&SeatId>,
+) -> Step<Vec<Room>> {
     let Some(policy) = spending::policy(terms, wallet)? else {
         return Ok(Vec::new());
     };
@@ -45,24 +57,48 @@ pub fn rooms(
     let nothing = Spent::default();
     for limit in policy.limits_on(spender.or(wallet.key.seat.as_ref())) {
         let spender = spender.filter(|_| limit.is_for_seats());
-        let (spent, held) = match spender {
+        let (spent, mut held) = match spender {
             Some(spender) => txn
                 .peek::<SeatSpending>(spending::seat_key(wallet, spender))?
                 .map_or((&nothing, Amount::ZERO), |seat| (&seat.spent, seat.held)),
-            None => (&wallet.spent, slot::open(txn, wallet)?.held()),
+            None => (&holder.spent, slot::open(txn, holder)?.held()),
         };
         let (spent, reset) = spent.in_window(limit.window(), zone, terms.now);
+        let end = reset.unwrap_or_else(|| limit.window().at(zone, terms.now).end);
+        if end <= txn.now() && held.is_positive() {
+            held = held.less(held_since(txn, holder, spender, end)?);
+        }
         rooms.push(Room {
             view: LimitView {
                 limit: limit.clone(),
                 spent: spent + held,
                 reset,
             },
-            end: reset.unwrap_or_else(|| limit.window().at(zone, terms.now).end),
+            end,
             spender: spender.cloned(),
         });
     }
     Ok(rooms)
+}
+
+/// What the open holds that were made from `time` on add to the wallet's count, or to a spender's.
+fn held_since(
+    txn: &Txn<'_>,
+    wallet: &Wallet,
+    spender: Option<&SeatId>,
+    time: Time,
+) -> Step<Amount> {
+    txn.require(wallet.holds.iter().map(|&(id, _)| Key::Hold(id)))?;
+    let mut held = Amount::ZERO;
+    for &(id, _) in wallet.holds.iter().rev() {
+        let Some(hold) = txn.peek::<Hold>(id)?.filter(|hold| hold.created >= time) else {
+            break;
+        };
+        if spender.is_none() || hold.seat_counted && hold.spender.as_ref() == spender {
+            held += hold.reserved() + hold.overflowed();
+        }
+    }
+    Ok(held)
 }
 
 /// The wallet's own limits, and those of the members that the reply is about.
@@ -98,14 +134,18 @@ pub fn tightest(rooms: &[Room]) -> Option<&Room> {
     rooms.iter().min_by_key(|room| room.amount())
 }
 
-/// Announces the shares and the limits that a spend of `amount` reaches.
+/// Announces the shares and the limits that a spend of `amount` reaches in the open windows.
 pub fn announce(
     txn: &mut Txn<'_>,
     wallet: &mut Wallet,
     rooms: &[Room],
     amount: Amount,
 ) -> Step<()> {
-    for room in rooms.iter().filter(|_| amount.is_positive()) {
+    let now = txn.now();
+    for room in rooms
+        .iter()
+        .filter(|room| amount.is_positive() && room.end > now)
+    {
         let (limit, spent) = (&room.view.limit, room.view.spent + amount);
         for &percent in &limit.alert_percents {
             if spent >= limit.amount.percent(percent) && room.mark(txn, wallet, percent)? {
@@ -168,13 +208,12 @@ impl Room {
         let mut is_news = false;
         let mut mark = |spent: &mut Spent| {
             spent.alerted.retain(|old| old.until > now);
-            is_news = new.until > now
-                && !spent.alerted.iter().any(|old| {
-                    Alerted {
-                        until: new.until,
-                        ..*old
-                    } == new
-                });
+            is_news = !spent.alerted.iter().any(|old| {
+                Alerted {
+                    until: new.until,
+                    ..*old
+                } == new
+            });
             spent.alerted.extend(is_news.then_some(new));
         };
         match &self.spender {

@@ -79,7 +79,12 @@ pub fn count_in(
     (then, windows): (Time, &[Window]),
 ) -> Step<()> {
     let (zone, now) = (spending_zone(txn.terms, wallet)?, txn.now());
+    let reach = match wallet.keeps_past {
+        true => wallet.reach(txn.terms.currency(&wallet.key.currency)?, now),
+        false => None,
+    };
     let add = |spent: &mut Spent| {
+        spent.keep_from(reach);
         spent.add(amount, zone, then, now);
         spent.add_to_windows(windows, amount, zone, then);
     };
@@ -89,7 +94,7 @@ pub fn count_in(
     })
 }
 
-/// Frees the room that the last `amount` of a debit takes in the current windows.
+/// Frees the room that the last `amount` of a debit takes in its windows.
 pub fn uncount(
     txn: &mut Txn<'_>,
     wallet: &mut Wallet,
@@ -104,10 +109,7 @@ pub fn uncount(
     let take_back = |spent: &mut Spent, share: &mut Spent, is_seats: bool| {
         spent.take_back(share, amount, zone, now);
         for piece in pieces.iter().filter(|piece| piece.is_spenders || !is_seats) {
-            spent
-                .windows
-                .iter_mut()
-                .for_each(|count| count.take_back(piece.amount, piece.time));
+            spent.take_back_piece(piece);
         }
     };
     take_back(&mut wallet.spent, &mut share.wallet, false);

@@ -6,6 +6,8 @@
 pub mod change;
 pub mod claim;
 pub mod correction;
+#[cfg(test)]
+mod limit_tests;
 pub mod past;
 pub mod spend;
 #[cfg(test)]

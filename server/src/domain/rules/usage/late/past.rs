@@ -3,7 +3,7 @@
 use chrono::TimeDelta;
 
 use crate::domain::{
-    rules::credits::{legacy, period, slot, spending},
+    rules::credits::{legacy, period, slot},
     state::{
         charge::OverageCharge,
         feed::Feed,
@@ -12,6 +12,7 @@ use crate::domain::{
         past::{Change, Past},
         record::Key,
         source::Source,
+        spending::Spent,
         stop::Step,
         trace::Trace,
         txn::Txn,
@@ -64,24 +65,13 @@ pub fn note(txn: &mut Txn<'_>, wallet: &mut Wallet, before: Option<&Wallet>) -> 
         }
         period::follow_feeds(&mut before, time, txn.stored_sequence());
     }
-    let (change, zone) = (
-        change_of(txn, wallet, &before)?,
-        spending::spending_zone(txn.terms, &before)?,
-    );
-    let mut limits = spending::policy(txn.terms, &before)?
-        .into_iter()
-        .flat_map(|policy| &policy.limits);
-    let has_turned = limits.any(|limit| before.spent.has_turned(limit.window(), zone, now));
-    if has_turned {
-        wallet.spent.add(Amount::ZERO, zone, now, now);
-    }
+    let change = change_of(txn, wallet, &before)?;
     let is_idle = change
         == Change {
             since: change.since,
             ..Change::default()
         };
-    if has_turned
-        || !is_idle
+    if !is_idle
         || !has_terms_of(wallet, &before)
         || has_notes(wallet, change.since, now)
         || has_other_entries(txn, wallet)
@@ -151,13 +141,14 @@ fn push(
     });
 }
 
-/// A wallet with only what a spend reads.
+/// A wallet with only what a late spend reads of its past.
 fn bare(wallet: &Wallet) -> Wallet {
     let mut wallet = Wallet {
         missed: None,
         traces: Vec::new(),
         holds: Vec::new(),
         standing: Vec::new(),
+        spent: Spent::default(),
         ..wallet.clone()
     };
     wallet

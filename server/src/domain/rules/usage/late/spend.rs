@@ -12,7 +12,7 @@ use super::{
 use crate::domain::{
     catalog::versions::Terms,
     rules::credits::{
-        cover, cover::Spend, debit, limit, limit::Room, lookup, overage, overflow, slot, spending,
+        cover, cover::Spend, debit, limit, lookup, overage, overflow, slot, spending,
     },
     state::{
         debit::{Debit, Part},
@@ -24,7 +24,7 @@ use crate::domain::{
     },
     values::{
         amount::Amount,
-        ids::{GrantId, SeatId, WalletKey},
+        ids::{GrantId, WalletKey},
         time::Time,
     },
 };
@@ -74,10 +74,9 @@ pub fn charge(
         txn.put(wallet);
         return Ok(debit);
     }
-    let (rooms, tightest) = limits(txn, then, &first, &timeline, spend.spender)?;
-    let allowed = tightest
-        .as_ref()
-        .map_or(spend.amount, |room| room.amount().min(spend.amount));
+    let rooms = limit::rooms_by(txn, then, &first, timeline.last(), spend.spender)?;
+    let tightest = limit::tightest(&rooms);
+    let allowed = tightest.map_or(spend.amount, |room| room.amount().min(spend.amount));
     let mut walk = Walk {
         payer: key,
         spend,
@@ -95,13 +94,7 @@ pub fn charge(
         }
         .into());
     }
-    let (zone, windows) = (
-        spending::spending_zone(then, &first)?,
-        spending::odd_windows(then, &first)?,
-    );
-    for Stretch { wallet, .. } in &mut timeline.stretches {
-        wallet.spent.add_past(&windows, amount, zone, time);
-    }
+    let windows = spending::odd_windows(then, &first)?;
     let holder = timeline.last().key.clone();
     timeline.save(txn);
 
@@ -133,28 +126,6 @@ pub fn charge(
     })?;
     txn.put(wallet);
     Ok(debit)
-}
-
-/// The limits of the spend's time by today's counts, and the tightest of them by any count since.
-fn limits(
-    txn: &Txn<'_>,
-    then: Terms<'_>,
-    first: &Wallet,
-    timeline: &Timeline,
-    spender: Option<&SeatId>,
-) -> Step<(Vec<Room>, Option<Room>)> {
-    if spending::policy(then, first)?.is_none() {
-        return Ok(Default::default());
-    }
-    let (mut probe, mut all) = (first.clone(), Vec::new());
-    for stretch in &timeline.stretches {
-        probe.spent.clone_from(&stretch.wallet.spent);
-        all.extend(limit::rooms(txn, then, &probe, spender)?);
-    }
-    Ok((
-        limit::rooms(txn, then, &probe, spender)?,
-        all.into_iter().min_by_key(Room::amount),
-    ))
 }
 
 impl Walk<'_> {
