@@ -10,6 +10,7 @@ use crate::domain::values::{
     amount::Amount,
     ids::{GrantId, PastId, WalletKey},
     money::Money,
+    omitted,
     time::Time,
 };
 
@@ -50,4 +51,7 @@ pub struct Change {
     /// Credits that were held over it and have been released since, each with the time of its hold.
     #[cbor(n(7), default)]
     pub released: Vec<(Time, Allocation)>,
+    /// It is only a top-up, which came after all else in its transaction.
+    #[cbor(n(8), with = "omitted", has_nil)]
+    pub is_top_up: bool,
 }

@@ -32,10 +32,23 @@ pub fn note(txn: &mut Txn<'_>, wallet: &mut Wallet, before: Option<&Wallet>) -> 
     let grace = wallet
         .grace(currency)
         .max(before.map(|old| old.grace(currency)).unwrap_or_default());
-    if grace.is_zero() && wallet.live_traces(now).is_empty() || txn.corrected.contains(&wallet.key)
-    {
+    if grace.is_zero() && wallet.live_traces(now).is_empty() {
         return Ok(());
     }
+    if !txn.corrected.contains(&wallet.key) {
+        note_change(txn, wallet, before, grace)?;
+    }
+    note_top_up(txn, wallet, grace);
+    Ok(())
+}
+
+fn note_change(
+    txn: &mut Txn<'_>,
+    wallet: &mut Wallet,
+    before: Option<&Wallet>,
+    grace: TimeDelta,
+) -> Step<()> {
+    let (currency, now) = (txn.terms.currency(&wallet.key.currency)?, txn.now());
     let Some(mut before) = before.map(bare) else {
         push(
             txn,
@@ -72,6 +85,10 @@ pub fn note(txn: &mut Txn<'_>, wallet: &mut Wallet, before: Option<&Wallet>) -> 
             ..Change::default()
         };
     if !is_idle
+        || wallet
+            .grants
+            .iter()
+            .any(|grant| is_top_up(grant, change.since))
         || !has_terms_of(wallet, &before)
         || has_notes(wallet, change.since, now)
         || has_other_entries(txn, wallet)
@@ -79,6 +96,34 @@ pub fn note(txn: &mut Txn<'_>, wallet: &mut Wallet, before: Option<&Wallet>) -> 
         push(txn, wallet, (now, grace), Some(before), change);
     }
     Ok(())
+}
+
+/// Whether it is a top-up that was granted at once, after the customer's number was `since`.
+fn is_top_up(grant: &Grant, since: i64) -> bool {
+    grant.source == Source::AutoTopUp && grant.phase == Phase::Live && grant.origin().0 > since
+}
+
+/// A top-up is a change of its own, since the spend that set it off could not take its credits.
+fn note_top_up(txn: &mut Txn<'_>, wallet: &mut Wallet, grace: TimeDelta) {
+    let (mut grants, since) = (wallet.grants.iter(), txn.since());
+    let Some(index) = grants.rposition(|grant| is_top_up(grant, since)) else {
+        return;
+    };
+    let (grant, mut old) = (&wallet.grants[index], bare(wallet));
+    let repaid = grant.repaid.iter().flatten();
+    old.grants.remove(index);
+    old.balance.available -= grant.remaining;
+    old.balance.overage += repaid
+        .filter(|repaid| repaid.debtor == wallet.key)
+        .map(|repaid| repaid.lot.outstanding)
+        .sum();
+    let change = Change {
+        since: txn.journal.head.number,
+        arrivals: vec![arrival(txn, grant, grant.remaining, true)],
+        is_top_up: true,
+        ..Change::default()
+    };
+    push(txn, wallet, (txn.now(), grace), Some(old), change);
 }
 
 /// Tells the pasts in which credits were held that they have come back. An event from before their hold
@@ -166,6 +211,18 @@ fn bare_grant(grant: &Grant) -> Grant {
     }
 }
 
+fn arrival(txn: &Txn<'_>, grant: &Grant, remaining: Amount, repays_all: bool) -> Grant {
+    Grant {
+        remaining,
+        arrival: Some(Arrival {
+            number: txn.since(),
+            time: txn.now(),
+            repays_all,
+        }),
+        ..bare_grant(grant)
+    }
+}
+
 fn has_terms_of(wallet: &Wallet, before: &Wallet) -> bool {
     let period = |wallet: &Wallet| Period {
         used: Amount::ZERO,
@@ -247,16 +304,11 @@ fn change_of(txn: &Txn<'_>, wallet: &Wallet, before: &Wallet) -> Step<Change> {
         ..Change::default()
     };
     let policy = wallet.overage_policy(txn.terms.currency(&wallet.key.currency)?);
-    let arrival = |grant: &Grant, remaining, repays_all| Grant {
-        remaining,
-        arrival: Some(Arrival {
-            number: since,
-            time: txn.now(),
-            repays_all,
-        }),
-        ..bare_grant(grant)
-    };
-    for grant in &wallet.grants {
+    for grant in wallet
+        .grants
+        .iter()
+        .filter(|grant| !is_top_up(grant, since))
+    {
         let old = before
             .index_of(grant.id)
             .ok()
@@ -285,7 +337,7 @@ fn change_of(txn: &Txn<'_>, wallet: &Wallet, before: &Wallet) -> Step<Change> {
                     || policy.is_some_and(|policy| policy.repay_on_grant);
                 change
                     .arrivals
-                    .push(arrival(grant, grant.remaining, repays_all));
+                    .push(arrival(txn, grant, grant.remaining, repays_all));
             }
             _ => {}
         }
@@ -304,7 +356,7 @@ fn change_of(txn: &Txn<'_>, wallet: &Wallet, before: &Wallet) -> Step<Change> {
             let grant = &wallet.grants[index];
             change
                 .arrivals
-                .push(arrival(grant, grant.remaining.min(more.amount), true));
+                .push(arrival(txn, grant, grant.remaining.min(more.amount), true));
         }
     }
     Ok(change)

@@ -16,7 +16,9 @@ use crate::domain::{
     },
     state::{
         debit::{Debit, Part},
+        grant::Phase,
         ledger::Cause,
+        past::Change,
         spending::Counted,
         stop::Step,
         txn::Txn,
@@ -153,13 +155,21 @@ impl Walk<'_> {
                 wanted += self.meet_left(txn, std::mem::take(&mut left))?;
             }
             self.used -= displaced;
-            uncovered += self.cover(
+            let rest = self.cover(
                 txn,
                 wallet,
                 later,
                 time,
                 std::mem::take(&mut wanted) + displaced,
             )?;
+            if end
+                .as_ref()
+                .is_some_and(|(_, change)| is_lasting_top_up(change, later))
+            {
+                wanted = rest;
+            } else {
+                uncovered += rest;
+            }
             wallet.period.used += self.used;
             wallet.balance.overage += self.claims.overage();
             let (Some(end), Some(next)) = (end, later.first()) else {
@@ -309,6 +319,16 @@ impl Walk<'_> {
         }
         Ok(amount - overage)
     }
+}
+
+/// Whether the change is a top-up that has not been voided since. It pays what nothing before it covers.
+fn is_lasting_top_up(change: &Change, later: &[Stretch]) -> bool {
+    let ends = later.iter().filter_map(|stretch| stretch.end.as_ref());
+    let mut voided = ends
+        .flat_map(|(_, change)| &change.ended)
+        .filter(|grant| grant.phase == Phase::Voided);
+    change.is_top_up
+        && !voided.any(|grant| change.arrivals.iter().any(|own| own.id == grant.origin()))
 }
 
 /// What the limit leaves, also of the overage that came later in the period under the same limit.

@@ -250,3 +250,68 @@ fn a_late_event_meets_the_meters_of_its_own_time() {
          event 10 at=04-01T23:50  | used 60",
     );
 }
+
+const TOP_UP: &str = "top_up.at=10 top_up.pack=50 top_up.early top_up.per_day=1";
+
+#[test]
+fn the_spend_that_set_off_a_top_up_would_have_run_up_overage_before_it() {
+    // The second is late too, and reaches back past a change.
+    for spend in ["debit 95", "event 95 at=04-01T00:12"] {
+        for (end, figures, billed) in [
+            (
+                "reject g",
+                "available 0, used 100, overage 25",
+                "25 for $25",
+            ),
+            ("confirm g", "available 25, used 125, overage 0", "nothing"),
+        ] {
+            scenario(SHOP).play(&format!(
+                "plan pro 100 overage.bill overage.price=$1 {TOP_UP}
+                 subscribe pro
+                 clock 04-01T00:15
+                 policy low=1
+                 clock 04-01T00:20
+                 {spend}                  | available 55
+                 g = nth 0
+                 clock 04-01T00:30
+                 {end}
+                 policy top_up.off
+                 clock 04-01T00:50
+                 event 30 at=04-01T00:10  | charged 30, {figures}
+                 clock 05-01              | charges {billed}"
+            ));
+        }
+    }
+}
+
+#[test]
+fn without_overage_a_top_up_pays_for_the_spend_that_set_it_off_unless_it_is_cancelled() {
+    for (end, figures) in [
+        ("confirm g", "charged 30, available 25"),
+        ("reject g", "charged 5, uncovered 25, used 100"),
+    ] {
+        scenario(SHOP).play(&format!(
+            "plan pro 100 {TOP_UP}
+             subscribe pro
+             clock 04-01T00:20
+             debit 95
+             g = nth 0
+             {end}
+             event 30 at=04-01T00:10  | {figures}"
+        ));
+    }
+}
+
+#[test]
+fn what_others_would_have_spent_of_a_cancelled_top_up_stays_spent() {
+    scenario(SHOP).play(&format!(
+        "plan pro 100 overage.bill overage.price=$1 {TOP_UP}
+         subscribe pro
+         clock 04-01T00:20
+         debit 95
+         g = nth 0
+         debit 5
+         reject g
+         event 30 at=04-01T00:10  | available 0, used 105, overage 25"
+    ));
+}
