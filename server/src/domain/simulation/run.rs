@@ -19,7 +19,7 @@ use crate::domain::{
         world::World,
     },
     state::{
-        bill::Bill,
+        bill::{Bill, BillKind},
         grant::Grant,
         hold::{Hold, HoldState},
         ledger::{Balance, Entry, EntryType},
@@ -166,6 +166,13 @@ impl Run {
                     frames.push(Frame::after(&step, &mut shop, frames.last())?);
                 }
             }
+            // Changes' own invoices are left.
+            let is_open =
+                |bill: &&Bill| bill.kind == BillKind::Change && bill.payment == Payment::Awaited;
+            let open = shop.world.all::<Bill>().filter(is_open);
+            for step in Vec::from_iter(open.map(|bill| format!("confirm {}", bill.invoice))) {
+                frames.push(Frame::after(&Step::new(&step), &mut shop, frames.last())?);
+            }
             let world = shop.world;
             Ok(Self {
                 frames,
@@ -232,6 +239,28 @@ impl Run {
     /// Those that a step has made.
     pub fn bills_of(&self, frame: &Frame) -> &[Bill] {
         &self.bills[self.before(frame).bills.len()..frame.bills.len()]
+    }
+
+    /// The bills of changes that have an invoice of their own, and how they stand.
+    pub fn own_bills<'r>(&'r self, frame: &'r Frame) -> impl Iterator<Item = (&'r Bill, Payment)> {
+        let bills = self.bills.iter().zip(frame.bills.iter().copied());
+        bills.filter(|(bill, _)| {
+            bill.kind == BillKind::Change && frame.payment(&bill.invoice).is_none()
+        })
+    }
+
+    /// Those of them that are open, under a plan that may wait for payment. A surplus may lie against them.
+    pub fn awaited_bills<'r>(&'r self, frame: &'r Frame) -> impl Iterator<Item = &'r Bill> {
+        let may_wait = |bill: &Bill| {
+            let mut plans = self
+                .frames
+                .iter()
+                .flat_map(|frame| frame.catalog.plan(&bill.plan));
+            plans.any(|plan| plan.waits_for_payment())
+        };
+        self.own_bills(frame)
+            .filter(move |(bill, payment)| *payment == Payment::Awaited && may_wait(bill))
+            .map(|(bill, _)| bill)
     }
 
     /// What is in the customer's fiat wallets, and not held toward a bill. A history prices in one money at

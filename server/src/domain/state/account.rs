@@ -12,6 +12,7 @@ use crate::domain::{
         amount::{Amount, Precision},
         ids::{HoldId, InvoiceId, SubscriptionId},
         money::FiatCode,
+        omitted,
     },
 };
 
@@ -64,6 +65,23 @@ pub struct IntervalAccount {
     /// The cost of the time before the last new cycle or whole price. Money received pays that first.
     #[cbor(n(16), default)]
     closed: Amount,
+    /// The part of `received` that changes' own invoices have yet to confirm. It is not paid out.
+    #[cbor(n(17), with = "omitted", has_nil)]
+    pub unconfirmed: Amount,
+    /// The part of `waived` that changes' own invoices asked in vain. It can be asked for again.
+    #[cbor(n(18), with = "omitted", has_nil)]
+    refused: Amount,
+}
+
+/// How an account counts the invoice that a change has to itself, once the interval's is settled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
+#[cbor(index_only)]
+pub enum OwnInvoice {
+    #[n(0)]
+    Trusted,
+    /// The plan waits for payment, so a surplus waits for this one.
+    #[n(1)]
+    Awaited,
 }
 
 /// What of the time left is paid for, whatever becomes of the invoice.
@@ -113,6 +131,8 @@ impl IntervalAccount {
             trusted: Amount::ZERO,
             held: None,
             closed: Amount::ZERO,
+            unconfirmed: Amount::ZERO,
+            refused: Amount::ZERO,
         }
     }
 
@@ -144,13 +164,27 @@ impl IntervalAccount {
     pub fn trim_waiver(&mut self) {
         if self.waived.is_positive() {
             self.waived = self.rounded(self.reckoning().total()) - self.cost();
+            self.refused = self.refused.min(self.waived);
         }
     }
 
-    /// Notes that what an earlier invoice asked, and was counted as received, has not come.
-    pub fn bounce(&mut self, amount: Amount) {
-        let missing = amount.min(self.received);
-        (self.received, self.waived) = (self.received - missing, self.waived + missing);
+    /// Notes what became of an `amount` that was counted as received, on an earlier invoice or on a
+    /// change's `own`.
+    pub fn resolve_other(&mut self, amount: Amount, own: Option<OwnInvoice>, payment: Payment) {
+        if own == Some(OwnInvoice::Awaited) {
+            self.unconfirmed = self.unconfirmed.less(amount);
+        }
+        if payment == Payment::Cancelled {
+            let missing = amount.min(self.received);
+            (self.received, self.waived) = (self.received - missing, self.waived + missing);
+            self.refused += own.map_or(Amount::ZERO, |_| missing);
+        }
+    }
+
+    /// Makes a shortfall of what changes' own invoices asked in vain, as far as the cost still has it.
+    pub fn revive_refused(&mut self) {
+        self.trim_waiver();
+        self.waived -= std::mem::take(&mut self.refused);
     }
 
     /// What has yet to be asked for.
@@ -187,7 +221,9 @@ impl IntervalAccount {
     /// How much of a surplus can be paid out now.
     pub fn payable(&self) -> Amount {
         let surplus = self.asked().less(self.cost());
-        surplus.less(self.unpaid_changes).min(self.received)
+        surplus
+            .less(self.unpaid_changes + self.unconfirmed)
+            .min(self.received.less(self.unconfirmed))
     }
 
     pub fn resolve(&mut self, payment: Payment) {

@@ -4,7 +4,11 @@ use std::collections::BTreeSet;
 
 use minicbor::{Decode, Encode};
 
-use super::{account::IntervalAccount, grant::Grant, payment::Payment};
+use super::{
+    account::{IntervalAccount, OwnInvoice},
+    grant::Grant,
+    payment::Payment,
+};
 use crate::domain::values::{
     amount::Amount,
     ids::{BillId, GrantId, HoldId, InvoiceId, WalletKey},
@@ -46,6 +50,9 @@ pub struct Invoice {
     /// The fiat wallet paid for a pack in full, and that confirmed it.
     #[cbor(n(11), default)]
     pub is_self_paid: bool,
+    /// If it is one change's alone.
+    #[n(12)]
+    pub own: Option<OwnInvoice>,
 }
 
 impl Invoice {
@@ -71,6 +78,7 @@ impl Invoice {
             trusted: Amount::ZERO,
             bills: Vec::new(),
             is_self_paid: false,
+            own: None,
         }
     }
 }

@@ -11,7 +11,7 @@ use crate::{
         Model, Origin,
         command::{Command, Invoice, Meter, Outcome, Reply, Shape},
     },
-    shop::{Entry, GrantSource, Result, Shop, Wallet},
+    shop::{Bill, BillKind, Entry, GrantSource, Result, Shop, Wallet, bills, block_on, confirm},
 };
 
 /// The server's names for what the model numbers.
@@ -68,6 +68,9 @@ impl Driver {
         match answer {
             Ok(answer) if answer.reply != Reply::EventRefused => {
                 self.learn(&sending, &answer.made, next);
+                if matches!(command, Command::Change(_)) && self.model.setup.plans.on_payment {
+                    self.collect_own_invoice();
+                }
                 self.check();
                 self.learn_invoices();
                 if !matches!(command, Command::Advance(_)) {
@@ -111,6 +114,20 @@ impl Driver {
                 ids.events.insert(charge, sending.id.clone());
             }
             _ => drop(ids.debits.insert(charge, made)),
+        }
+    }
+
+    /// In the model, a change that follows the interval's payment is paid at once.
+    fn collect_own_invoice(&self) {
+        let interval = self.shop.subscription(&self.ids.subscription).invoice_id;
+        let all = block_on(self.shop.client.stream_bills(bills()).into_vec()).unwrap();
+        let is_own = |bill: &&Bill| {
+            bill.kind == BillKind::Change
+                && bill.invoice_id != interval
+                && !self.ids.invoices.values().any(|id| *id == bill.invoice_id)
+        };
+        if let Some(bill) = all.last().filter(is_own) {
+            self.shop.ok(confirm(&bill.invoice_id));
         }
     }
 

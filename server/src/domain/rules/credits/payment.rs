@@ -117,8 +117,8 @@ pub fn resolve_payment(txn: &mut Txn<'_>, id: &InvoiceId, outcome: Payment) -> S
         invoice::edit_account(txn, account, |account| {
             if account.invoice == *id {
                 account.resolve(outcome);
-            } else if outcome == Payment::Cancelled {
-                account.bounce(invoice.trusted);
+            } else {
+                account.resolve_other(invoice.trusted, invoice.own, outcome);
             }
         })
     })

@@ -174,3 +174,89 @@ fn money_toward_a_bill_ends_only_with_its_invoice() {
          capture 1  | refused InvalidArgument; field hold_id",
     );
 }
+
+const PAID_SMALL: &str = "currency usd fiat=USD
+    plan small $10 100 on_payment
+    plan large $100 1000 on_payment
+    wallet usd:
+    s = subscribe small
+    confirm s";
+
+#[test]
+fn a_surplus_waits_for_a_changes_own_invoice() {
+    for end in [
+        "reject up          | available 100; usd: available 0
+         change s to=small  | due $0
+         change s to=large  | due $90",
+        "confirm up         | usd: available 90",
+        "change s to=large  | due $0, available 1000
+         confirm up         | usd: available 0",
+        "clock 05-01
+         confirm up         | usd: available 90",
+    ] {
+        scenario(PAID_SMALL).play(&format!(
+            "change s to=large  | due $90, available 1000
+             up = bill 0
+             change s to=small  | returned $0, available 100
+             {end}"
+        ));
+    }
+}
+
+#[test]
+fn a_release_pays_out_nothing_of_a_changes_open_invoice() {
+    scenario(PAID_SMALL).play(
+        "change s to=large
+         up = bill 0
+         h = hold 1000 keep
+         change s to=small
+         release h          | usd: available 0
+         reject up          | available 100; usd: available 0",
+    );
+}
+
+#[test]
+fn the_wallets_part_of_a_changes_own_invoice_returns_with_the_credits() {
+    for steps in [
+        "change s to=small  | returned $30\nreject up",
+        "reject up\nchange s to=small  | returned $30",
+    ] {
+        scenario(PAID_SMALL).play(&format!(
+            "grant 30 usd:
+             change s to=large  | applied $30, due $60
+             up = bill 0
+             {steps}
+             | available 100; usd: available 30"
+        ));
+    }
+}
+
+#[test]
+fn a_change_to_the_same_plan_asks_again_for_a_changes_cancelled_invoice() {
+    for mode in ["prorated", "full", "none"] {
+        scenario(PAID_SMALL).play(&format!(
+            "grant 30 usd:
+             change s to=large         | applied $30, due $60
+             bill 0
+             reject                    | available 1000; usd: available 0
+             clock 04-16
+             change s to=large {mode}  | applied $0, due $60, available 1000
+             change s to=large {mode}  | due $0; bills $10 confirmed, $60 cancelled, $60 awaited
+             bill 0
+             confirm
+             change s to=small         | returned $45"
+        ));
+    }
+}
+
+#[test]
+fn only_the_time_that_a_cancelled_upgrade_lasted_is_asked_for_again() {
+    scenario(PAID_SMALL).play(
+        "change s to=large
+         bill 0
+         reject
+         clock 04-16
+         change s to=small  | returned $0, due $0
+         change s to=small  | due $45, available 550",
+    );
+}

@@ -13,7 +13,7 @@ use crate::domain::{
         invoice, lookup, payment,
     },
     state::{
-        account::IntervalAccount,
+        account::{IntervalAccount, OwnInvoice},
         bill::{BillKind, Settlement},
         hold::HoldState,
         invoice::Invoice,
@@ -243,17 +243,44 @@ pub fn settle(
     tallies: &[Tally],
 ) -> Step<Option<Settlement>> {
     sheet.enter(switch, tallies, subscription, txn.now());
-    let Sheet {
-        id, mut account, ..
-    } = sheet;
+    let Sheet { id, account, .. } = sheet;
+    even_out(txn, subscription, switch.new.plan, id, account)
+}
 
+/// Asks again for what changes' own invoices asked in vain. Their credits have arrived, so none move.
+pub fn ask_again(
+    txn: &mut Txn<'_>,
+    subscription: &Subscription,
+    plan: &Plan,
+) -> Step<Option<Settlement>> {
+    let Some(id) = subscription.account.clone() else {
+        return Ok(None);
+    };
+    let Some(mut account) = load(txn, &id)? else {
+        return Ok(None);
+    };
+    account.revive_refused();
+    if account.shortfall().is_zero() {
+        return Ok(None);
+    }
+    take_held(txn, &mut account)?;
+    even_out(txn, subscription, plan, id, account)
+}
+
+/// Asks for an account's shortfall or pays out its surplus, under the `plan` in force, and saves it.
+fn even_out(
+    txn: &mut Txn<'_>,
+    subscription: &Subscription,
+    plan: &Plan,
+    id: InvoiceId,
+    mut account: IntervalAccount,
+) -> Step<Option<Settlement>> {
     let Some(code) = account.code else {
         return save(txn, &id, account).map(|()| None);
     };
     let (money, mut settlement) = (|amount| Money { amount, code }, Settlement::nothing(code));
     let is_awaited = invoice::payment(txn, &account.invoice)? == Payment::Awaited;
-    let waits =
-        is_awaited && (switch.new.plan.waits_for_payment() || account.unpaid().is_positive());
+    let waits = is_awaited && (plan.waits_for_payment() || account.unpaid().is_positive());
     let shortfall = account.shortfall();
     if shortfall.is_positive() {
         let applied = fiat::pay_from(txn, money(shortfall), note(txn, subscription))?;
@@ -283,8 +310,10 @@ pub fn settle(
         && has_money
         && (waits || account.trusted.is_zero());
 
-    if !switch.new.plan.waits_for_payment() {
+    if !plan.waits_for_payment() {
         account.make_firm();
+    } else if !is_awaited {
+        account.unconfirmed += settlement.amount_due;
     }
     let mut invoice = account.invoice.clone();
     save(txn, &id, account)?;
@@ -297,6 +326,10 @@ pub fn settle(
         txn.put(Invoice {
             account_in: Some(id),
             trusted: settlement.amount_due,
+            own: Some(match plan.waits_for_payment() {
+                true => OwnInvoice::Awaited,
+                false => OwnInvoice::Trusted,
+            }),
             ..Invoice::new(invoice.clone())
         });
     }

@@ -203,8 +203,12 @@ fn change_now(
     seat::resize(txn, subscription, chosen.1)?;
     subscription.plan = chosen.0.clone();
     let Some(switch) = switch else {
+        let is_retry = new == old;
         subscription.in_force = Some(old);
-        return Ok(None);
+        return match is_retry {
+            true => billing::ask_again(txn, subscription, deals.0.plan),
+            false => Ok(None),
+        };
     };
     if change.seats.is_some() {
         seat::put_in_force(txn, subscription.id)?;

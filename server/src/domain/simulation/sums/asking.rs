@@ -76,7 +76,9 @@ pub fn check(run: &Run, interval: &Interval<'_>, change: &Change<'_>, findings: 
         bounds.low = -ENDLESS;
     }
     // A surplus that was set against the unpaid invoice pays for a part.
-    if before != Some(Payment::Confirmed) && run.mentions("on_payment") {
+    if before != Some(Payment::Confirmed) && run.mentions("on_payment")
+        || run.awaited_bills(run.before(frame)).next().is_some()
+    {
         bounds.low = -ENDLESS;
     }
     findings.require(

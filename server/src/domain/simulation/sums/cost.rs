@@ -16,6 +16,7 @@ use crate::domain::{
         timeline::{Timeline, share},
     },
     state::{
+        bill::Bill,
         ledger::{Account as Part, EntryType},
         payment::Payment,
     },
@@ -129,10 +130,25 @@ impl<'a> Account<'a> {
             && spells.iter().any(|(deal, ..)| deal.waits())
     }
 
+    /// Whether one of the interval's changes made the bill.
+    fn is_own(&self, bill: &Bill) -> bool {
+        let changes = self.allowance.interval.changes.iter();
+        changes
+            .flat_map(|change| self.run.bills_of(change.frame))
+            .any(|made| made.id == bill.id)
+    }
+
     fn compare(&mut self, frame: &Frame, may_hold_surplus: bool, findings: &mut Findings) -> bool {
         let (asked, cost, slack) = (self.asked, self.cost, self.half_cent + DUST);
-        let holds = asked >= cost.low - slack && (may_hold_surplus || asked <= cost.high + slack);
-        if !may_hold_surplus {
+        // Law 2: a surplus waits for the changes' own invoices, as far as they go.
+        let awaited = self
+            .run
+            .awaited_bills(frame)
+            .filter(|bill| self.is_own(bill));
+        let awaited: Amount = awaited.map(|bill| bill.settlement.amount_due).sum();
+        let holds =
+            asked >= cost.low - slack && (may_hold_surplus || asked - awaited <= cost.high + slack);
+        if !may_hold_surplus && awaited.is_zero() {
             // The cap on the next change may count from the cost as rounded or not.
             self.cost = Bounds::around(asked, self.half_cent);
         }
@@ -164,6 +180,20 @@ impl<'a> Account<'a> {
             .and_then(|standing| standing.invoice.as_ref());
         let is_confirmed =
             |frame: &&Frame| invoice.and_then(|id| frame.payment(id)) == Some(Payment::Confirmed);
+        let run = self.run;
+        for frame in run.frames[since.index..=until]
+            .iter()
+            .filter(|frame| frame.did(&["confirm"]))
+        {
+            let is_paid =
+                |bill: &Bill| self.is_own(bill) && frame.invoice.as_ref() == Some(&bill.invoice);
+            if run.awaited_bills(run.before(frame)).any(is_paid) {
+                self.asked -= run.cash_gained(frame);
+                if !self.compare(frame, self.is_unpaid(frame), findings) {
+                    return false;
+                }
+            }
+        }
         match self.run.frames[since.index..=until]
             .iter()
             .find(is_confirmed)

@@ -1,6 +1,6 @@
 //! Law 2: only money received is paid out.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::domain::{
     simulation::{
@@ -39,6 +39,8 @@ struct Bill {
 struct Till<'a> {
     timeline: &'a Timeline<'a>,
     bills: BTreeMap<&'a InvoiceId, Bill>,
+    /// The invoices that changes have to themselves, on a plan that waits.
+    awaited: BTreeSet<&'a InvoiceId>,
     /// To the fiat wallet, less what it paid.
     paid_out: Amount,
 }
@@ -47,6 +49,7 @@ pub fn check(timeline: &Timeline<'_>, findings: &mut Findings) {
     let mut till = Till {
         timeline,
         bills: BTreeMap::new(),
+        awaited: BTreeSet::new(),
         paid_out: Amount::ZERO,
     };
     for frame in &timeline.run.frames {
@@ -144,6 +147,16 @@ impl<'a> Till<'a> {
     fn change(&mut self, frame: &Frame, standing: &Standing, findings: &mut Findings) {
         let deals = [frame.index - 1, frame.index].map(|index| self.deal(standing, index));
         let waits = deals.iter().all(|deal| deal.is_some_and(Deal::waits));
+        if deals[1].is_some_and(Deal::waits) {
+            let made = self
+                .timeline
+                .run
+                .bills_of(frame)
+                .iter()
+                .map(|bill| &bill.invoice);
+            self.awaited
+                .extend(made.filter(|id| frame.payment(id).is_none()));
+        }
         let Some((invoice, bill)) =
             (standing.invoice.as_ref()).and_then(|id| Some((id, self.bills.get_mut(id)?)))
         else {
@@ -267,9 +280,13 @@ impl<'a> Till<'a> {
         self.paid_out += gained;
         if gained.is_positive() {
             let bills = self.bills.iter();
-            let received: Amount = bills
+            let counted: Amount = bills
                 .map(|(id, bill)| bill.received(frame.payment(id)) + bill.bounced)
                 .sum();
+            let unpaid = run.own_bills(frame).filter(|(bill, payment)| {
+                *payment != Payment::Confirmed && self.awaited.contains(&bill.invoice)
+            });
+            let received = counted - unpaid.map(|(bill, _)| bill.settlement.amount_due).sum();
             findings.require(Check::PaidOut, self.paid_out <= received, || {
                 format!(
                     "{}, {} is paid out of {received} received",

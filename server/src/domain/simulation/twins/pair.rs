@@ -293,7 +293,14 @@ impl<'a> Pair<'a> {
             // Otherwise money counted as received, and the laws do not say what becomes of that.
             Payment::Cancelled => self.timeline.always_waits(invoice),
         };
-        if self.money.is_empty() || !base.invoices.iter().all(is_at_rest) {
+        let mut awaited = self
+            .base
+            .awaited_bills(base)
+            .chain(self.twin.awaited_bills(twin));
+        if self.money.is_empty()
+            || !base.invoices.iter().all(is_at_rest)
+            || awaited.next().is_some()
+        {
             return Ok(());
         }
         let (ours, theirs) = (net(self.base, base), net(&self.twin, twin));
