@@ -43,14 +43,8 @@ pub fn undergo(
     }
     for grant in &change.ended {
         // Undoing a grant brings back the overage that it repaid.
-        let is_undone = |claim: &mut Claim| {
-            grant.phase == Phase::Voided && claim.is_on(grant.origin()) && claim.repays.is_some()
-        };
-        for claim in claims.credits.extract_if(.., is_undone) {
-            claim
-                .repays
-                .into_iter()
-                .for_each(|debt| claims.debts[debt].amount += claim.credits.amount);
+        if grant.phase == Phase::Voided {
+            claims.undo_repayments(grant.origin(), Amount::TOTAL_LIMIT);
         }
         let place = if grant.phase == Phase::Expired {
             Place::Lapsed
@@ -81,6 +75,10 @@ pub fn undergo(
         } else {
             Place::Removed
         };
+        // So does taking back an increase.
+        if is_decrease && grant.is_added() {
+            *taken -= claims.undo_repayments(*origin, taken.less(grant.remaining));
+        }
         *taken -= claims.alter(
             taken.less(grant.remaining),
             |claim| claim.is_on(*origin),
@@ -220,6 +218,11 @@ fn take_back_others(claims: &mut Claims, wallet: &Wallet, change: &mut Change, t
             None => change
                 .shrunk
                 .extend(taken.is_positive().then_some((grant.origin(), taken))),
+        }
+        if grant.is_added() {
+            let owed = claims.total(|claim| is_owed(claim, chapter_of(grant)));
+            let undone = claims.undo_repayments(grant.origin(), owed);
+            claim_instead(claims, grant, undone);
         }
     }
 }

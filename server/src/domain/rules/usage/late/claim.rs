@@ -157,6 +157,24 @@ impl Claims {
         most - left
     }
 
+    /// Brings back up to `most` of the overage that a grant repays, last first. Returns how much.
+    pub fn undo_repayments(&mut self, origin: GrantId, most: Amount) -> Amount {
+        let mut left = most;
+        for claim in self.credits.iter_mut().rev() {
+            if let Some(debt) = claim
+                .repays
+                .filter(|_| claim.is_on(origin) && left.is_positive())
+            {
+                let undone = claim.credits.split_off(left).amount;
+                self.debts[debt].amount += undone;
+                left -= undone;
+            }
+        }
+        self.credits
+            .retain(|claim| claim.credits.amount.is_positive());
+        most - left
+    }
+
     /// Takes the chosen claims out of the wallet's grants. Returns how much of them others have spent.
     pub fn press(&mut self, wallet: &mut Wallet, chosen: impl Fn(&Claim) -> bool) -> Amount {
         let mut short = Amount::ZERO;

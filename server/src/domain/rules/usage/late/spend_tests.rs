@@ -315,3 +315,37 @@ fn what_others_would_have_spent_of_a_cancelled_top_up_stays_spent() {
          event 30 at=04-01T00:10  | available 0, used 105, overage 25"
     ));
 }
+
+#[test]
+fn an_increase_that_was_taken_back_repays_nothing() {
+    for (changes, figures, billed) in [
+        ("large small", "available 0, overage 30", "30 for $30"),
+        ("large medium", "available 0, overage 10", "10 for $10"),
+        (
+            "medium large small",
+            "available 0, overage 30",
+            "30 for $30",
+        ),
+        ("large small large", "available 20, overage 0", "nothing"),
+    ] {
+        let terms = "overage.bill overage.price=$1 overage.repay_on_grant";
+        let changes = Vec::from_iter(changes.split(' ').map(|plan| format!("change to={plan}")));
+        let changes = changes.join("\n");
+        for (on_time, late) in [("event 130", ""), ("", "event 130 at=04-15T23:50")] {
+            scenario(SHOP).play(&format!(
+                "plan small $10 100 {terms}
+                 plan medium $14 140 {terms}
+                 plan large $20 200 {terms}
+                 subscribe small
+                 clock 04-15T23:50
+                 {on_time}
+                 clock 04-16
+                 {changes}
+                 clock 04-16T00:10
+                 {late}
+                 clock 04-17  | {figures}
+                 clock 05-01  | charges {billed}"
+            ));
+        }
+    }
+}
