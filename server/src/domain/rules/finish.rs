@@ -2,7 +2,7 @@
 
 use super::{
     credits::{alert, crowding, filing, period, repayment, settlement, slot, top_up, withholding},
-    subscriptions::{billing, change},
+    subscriptions::{billing, change, offset},
     usage::{late::past, standing},
 };
 use crate::domain::{
@@ -15,6 +15,9 @@ use crate::domain::{
 
 /// Surpluses are paid out and deficits repaid, standing readings are charged, then alerts and top-ups are judged.
 pub fn finish(txn: &mut Txn<'_>) -> Step<()> {
+    for relief in std::mem::take(&mut txn.reliefs) {
+        offset::relieve(txn, &relief)?;
+    }
     for id in std::mem::take(&mut txn.unbalanced) {
         change::rebalance(txn, id)?;
     }
@@ -64,8 +67,9 @@ fn finish_wallet(txn: &mut Txn<'_>, wallet: &mut Wallet, before: Option<&Wallet>
     }
     past::note(txn, wallet, before)?;
     past::note_releases(txn, wallet)?;
+    let debtors = offset::review(txn, wallet)?;
     let (oldest, reach) = (
-        slot::review(txn, wallet)?,
+        slot::review(txn, wallet)?.into_iter().chain(debtors).min(),
         wallet.reach(currency, txn.now()),
     );
     wallet.keeps_past = false;

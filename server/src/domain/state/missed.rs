@@ -13,8 +13,9 @@ use super::{
 use crate::domain::{
     catalog::plan::BenefitKey,
     values::{
-        amount::Amount,
-        ids::{GrantId, HoldId, Sequence, SubscriptionId},
+        amount::{Amount, Precision},
+        ids::{GrantId, HoldId, Sequence, SubscriptionId, WalletKey},
+        money::Money,
         omitted,
         time::Time,
     },
@@ -39,6 +40,49 @@ pub struct Missed {
     /// A closing's number, and a subscription that was paused then.
     #[cbor(n(4), default)]
     pub spared: Vec<(i64, SubscriptionId)>,
+    /// Oldest first.
+    #[cbor(n(5), with = "omitted", has_nil)]
+    pub debtors: Vec<Debtor>,
+}
+
+/// A wallet with open holds, whose debt a change has set against this one's allowance.
+#[derive(Clone, Debug, PartialEq, Encode, Decode)]
+pub struct Debtor {
+    #[n(0)]
+    pub wallet: WalletKey,
+    /// The customer's last number then. Holds up to it were made before.
+    #[n(1)]
+    pub number: i64,
+}
+
+/// A wallet's share in another benefit's debt.
+#[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
+pub struct Offset {
+    /// What the slots before this one have left of the debt.
+    #[n(0)]
+    pub debt: Amount,
+    /// This slot and those after it.
+    #[n(1)]
+    pub sharers: u32,
+    /// The cost of this wallet's benefit, and for how many credits that is.
+    #[n(2)]
+    pub cost: Option<(Money, Amount)>,
+}
+
+impl Offset {
+    pub fn share(&self, precision: Precision) -> Amount {
+        self.debt
+            .scale(Amount::ONE, Amount::ONE.times(self.sharers))
+            .floor(precision)
+    }
+}
+
+/// A release has lowered the debt that a change set against an `heir`'s allowance.
+pub struct Relief {
+    pub subscription: SubscriptionId,
+    pub heir: BenefitKey,
+    pub shift: ShiftId,
+    pub amount: Amount,
 }
 
 /// A change of plan, or a part of the interval that was set against debt.
@@ -75,6 +119,8 @@ pub struct Turn {
     /// How much more could have been spent before `excess` rose above zero.
     #[cbor(n(11), with = "omitted", has_nil)]
     pub slack: Amount,
+    #[n(12)]
+    pub offset: Option<Offset>,
 }
 
 /// How an allowance stopped being the current one.
@@ -154,6 +200,17 @@ impl Missed {
         self.subscribed.take_if(|_| oldest.is_none());
     }
 
+    pub fn add_debtor(&mut self, debtor: Debtor) {
+        if !self.debtors.contains(&debtor) {
+            let place = self
+                .debtors
+                .partition_point(|other| other.number <= debtor.number);
+            self.debtors.insert(place, debtor);
+            self.debtors
+                .drain(..self.debtors.len().saturating_sub(MAX_NOTES));
+        }
+    }
+
     /// Hands what concerns a subscription's slot to its next holder.
     pub fn hand_over(&mut self, id: SubscriptionId, to: &mut Self) {
         to.turns.extend(
@@ -170,5 +227,8 @@ impl Missed {
         to.spared.extend(&self.spared);
         to.spared.sort_unstable();
         to.spared.dedup();
+        self.debtors
+            .iter()
+            .for_each(|debtor| to.add_debtor(debtor.clone()));
     }
 }

@@ -7,6 +7,7 @@ use super::{
     journal::Journal,
     ledger::Allocation,
     ledger::Entry,
+    missed::Relief,
     record::{Key, Record, Stored},
     stop::{Step, Stop},
     wallet::Wallet,
@@ -34,6 +35,8 @@ pub struct Txn<'a> {
     pub unsettled: BTreeSet<InvoiceId>,
     /// The subscriptions in which a release or a late event has altered a debt that offsets another benefit.
     pub unbalanced: BTreeSet<SubscriptionId>,
+    /// What releases have taken off such debts, for the allowances that are over.
+    pub reliefs: Vec<Relief>,
     /// Whose limits the wallets of the reply show, beside their own.
     pub members: Members,
     /// The wallets whose past a late event has rewritten.
@@ -61,6 +64,7 @@ impl<'a> Txn<'a> {
             rehearsal: false,
             unsettled: BTreeSet::new(),
             unbalanced: BTreeSet::new(),
+            reliefs: Vec::new(),
             members: Members::None,
             corrected: BTreeSet::new(),
             released: Vec::new(),

@@ -293,7 +293,11 @@ impl Wallet {
 
     /// Whether a release or a late event may have to do again what happens now.
     pub fn may_be_redone(&self) -> bool {
-        self.keeps_past || self.may_have_holds()
+        let has_debtors = self
+            .missed
+            .as_ref()
+            .is_some_and(|missed| !missed.debtors.is_empty());
+        self.keeps_past || self.may_have_holds() || has_debtors
     }
 
     pub fn is_unlimited(&self) -> bool {

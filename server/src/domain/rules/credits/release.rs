@@ -9,7 +9,7 @@ use crate::domain::{
         hold::Hold,
         invoice::Invoice,
         ledger::{Account, Allocation, EntryType},
-        missed::{End, Turn},
+        missed::{End, Relief, Turn},
         payment::Payment,
         stop::Step,
         txn::Txn,
@@ -46,6 +46,25 @@ struct Course {
     offset: Option<SubscriptionId>,
 }
 
+impl Course {
+    /// Takes the `open` pieces through the turn at `place`.
+    fn pass(&mut self, open: &mut Vec<Piece>, place: usize, turn: &mut Turn) {
+        self.pieces
+            .extend(open.extract_if(.., |piece| piece.until <= turn.time));
+        self.changes
+            .extend(turn.shift.as_ref().map(|_| (place, self.pieces.len())));
+        self.offset = self
+            .offset
+            .or(turn.heir.as_ref().map(|_| turn.stream.subscription));
+        self.taken = retake(open, self.taken, turn);
+        if let Some(end) = turn.end {
+            open.iter_mut()
+                .for_each(|piece| piece.ended = Some((turn.time, end)));
+            self.pieces.append(open);
+        }
+    }
+}
+
 /// Takes `part` of a hold, which is back in the grant at `index` in its slot's wallet.
 pub fn undergo(
     txn: &mut Txn<'_>,
@@ -62,15 +81,7 @@ pub fn undergo(
         offset,
     } = retrace(wallet, index, part, hold);
     txn.unbalanced.extend(offset);
-    for piece in &mut pieces {
-        if let Some(terms) = &mut piece.terms {
-            follow_payment(txn, terms)?;
-            piece
-                .ended
-                .into_iter()
-                .for_each(|ended| follow_end(terms, ended));
-        }
-    }
+    follow(txn, &mut pieces)?;
     if changes.is_empty() {
         wallet.note_spent(index, -part.amount);
     }
@@ -107,7 +118,7 @@ pub fn undergo(
         feed.given = feed.given.less(gone.amount);
     }
 
-    let mut rolled = end(txn, wallet, id, own, hold)?;
+    let mut rolled = end(txn, wallet, id, own, hold.created)?;
     let mut fates = Vec::new();
     for piece in &pieces {
         let (expire, share) = match &piece.terms {
@@ -116,13 +127,13 @@ pub fn undergo(
                 wallet.note_lost(index, piece.amount);
                 (Some(Time::MIN), Amount::ZERO)
             }
-            Some(terms) if !is_own(piece, &grant) => {
-                let new = issue_late(txn, wallet, terms, gone.split_off(piece.amount))?;
-                match terms.awaits_payment {
-                    true => (None, Amount::ZERO),
-                    false => (terms.expire, end(txn, wallet, new, piece.amount, hold)?),
-                }
-            }
+            Some(terms) if !is_own(piece, &grant) => arrive(
+                txn,
+                wallet,
+                terms,
+                gone.split_off(piece.amount),
+                hold.created,
+            )?,
             _ => {
                 let share = rolled.min(piece.amount);
                 rolled -= share;
@@ -137,7 +148,90 @@ pub fn undergo(
         };
         fates.push((piece.amount, expire, share));
     }
-    reprice(txn, wallet, part.amount, &changes, &fates)
+    reprice(txn, wallet, (part.amount, part.amount), &changes, &fates)
+}
+
+/// Gives `amount` credits that another benefit's held ones offset at the turn at `place`, in an allowance
+/// that is over.
+pub fn undo_offset(
+    txn: &mut Txn<'_>,
+    wallet: &mut Wallet,
+    place: usize,
+    amount: Amount,
+) -> Step<()> {
+    let amount = amount.min(wallet.capacity());
+    let turns = wallet
+        .missed
+        .as_mut()
+        .map_or(&mut [][..], |missed| &mut missed.turns);
+    let (key, since) = (
+        (turns[place].stream, turns[place].chapter),
+        turns[place].time,
+    );
+    let cost = turns[place].offset.and_then(|offset| offset.cost);
+    let (mut course, mut open) = (
+        Course {
+            taken: amount,
+            ..Course::default()
+        },
+        Vec::new(),
+    );
+    for (place, turn) in turns.iter_mut().enumerate().skip(place) {
+        if (turn.stream, turn.chapter) == key {
+            course.pass(&mut open, place, turn);
+        }
+    }
+    course.pieces.append(&mut open);
+    // Until the allowance's end, the debtor's own turns have the excess.
+    course
+        .changes
+        .retain(|&(place, _)| turns[place].end.is_some());
+    follow(txn, &mut course.pieces)?;
+    let mut fates = Vec::new();
+    for piece in &course.pieces {
+        let (expire, rolled) = match &piece.terms {
+            Some(terms) if terms.phase != Phase::Voided => {
+                let credits = Allocation {
+                    grant: terms.id,
+                    amount: piece.amount,
+                    value: cost.map(|(cost, whole)| cost.share(piece.amount, whole)),
+                };
+                arrive(txn, wallet, terms, credits, since)?
+            }
+            _ => (Some(Time::MIN), Amount::ZERO),
+        };
+        fates.push((piece.amount, expire, rolled));
+    }
+    reprice(txn, wallet, (amount, Amount::ZERO), &course.changes, &fates)
+}
+
+/// Lets the increases among the pieces undergo their payments and their allowances' ends.
+fn follow(txn: &Txn<'_>, pieces: &mut [Piece]) -> Step<()> {
+    for piece in pieces {
+        if let Some(terms) = &mut piece.terms {
+            follow_payment(txn, terms)?;
+            piece
+                .ended
+                .into_iter()
+                .for_each(|ended| follow_end(terms, ended));
+        }
+    }
+    Ok(())
+}
+
+/// Gives an increase that has been kept back `since`. Returns its end, and how much of it rolled over then.
+fn arrive(
+    txn: &mut Txn<'_>,
+    wallet: &mut Wallet,
+    terms: &Grant,
+    credits: Allocation,
+    since: Time,
+) -> Step<(Option<Time>, Amount)> {
+    let id = issue_late(txn, wallet, terms, credits)?;
+    Ok(match terms.awaits_payment {
+        true => (None, Amount::ZERO),
+        false => (terms.expire, end(txn, wallet, id, credits.amount, since)?),
+    })
 }
 
 fn retrace(wallet: &mut Wallet, index: usize, part: Allocation, hold: &Hold) -> Course {
@@ -171,21 +265,10 @@ fn retrace(wallet: &mut Wallet, index: usize, part: Allocation, hold: &Hold) -> 
     for (place, turn) in turns
         .filter(|(_, turn)| turn.number >= hold.id.0 && key == Some((turn.stream, turn.chapter)))
     {
-        course.pieces.extend(open.extract_if(.., |piece| {
-            piece.until <= turn.time || piece.terms.is_none() && voided <= turn.number
-        }));
         course
-            .changes
-            .extend(turn.shift.as_ref().map(|_| (place, course.pieces.len())));
-        course.offset = course
-            .offset
-            .or(turn.heir.as_ref().map(|_| turn.stream.subscription));
-        course.taken = retake(&mut open, course.taken, turn);
-        if let Some(end) = turn.end {
-            open.iter_mut()
-                .for_each(|piece| piece.ended = Some((turn.time, end)));
-            course.pieces.append(&mut open);
-        }
+            .pieces
+            .extend(open.extract_if(.., |piece| piece.terms.is_none() && voided <= turn.number));
+        course.pass(&mut open, place, turn);
     }
     course.pieces.append(&mut open);
     course
@@ -293,26 +376,26 @@ fn end(
     wallet: &mut Wallet,
     id: GrantId,
     amount: Amount,
-    hold: &Hold,
+    since: Time,
 ) -> Step<Amount> {
     let index = lookup::recall(txn, wallet, id)?;
     if wallet.grants[index].phase == Phase::Voided {
         adjustment::void(&mut txn.journal, wallet, index, &Note::default());
         return Ok(Amount::ZERO);
     }
-    late_rollover::replay(txn, wallet, index, amount, hold.created)
+    late_rollover::replay(txn, wallet, index, amount, since)
 }
 
 /// Works the interval's account out again. Each fate is a piece's amount, its end, and how much of it
-/// rolled over then.
+/// rolled over then. `spent` is how much of the `released` credits this wallet's benefit counted as spent.
 fn reprice(
     txn: &mut Txn<'_>,
     wallet: &mut Wallet,
-    released: Amount,
+    (released, mut spent): (Amount, Amount),
     changes: &[(usize, usize)],
     fates: &[(Amount, Option<Time>, Amount)],
 ) -> Step<()> {
-    let mut spent = released;
+    let mut relief = None;
     for &(place, beyond_reach) in changes {
         let Some(turn) = wallet
             .missed
@@ -333,6 +416,15 @@ fn reprice(
         turn.excess -= less;
         let (benefit, spent) = (turn.stream.benefit(&wallet.key), std::mem::take(&mut spent));
         let Some(shift) = &turn.shift else { continue };
+        // Each change takes back the offset of the one before.
+        if turn.end.is_none() {
+            relief = turn.heir.clone().map(|heir| Relief {
+                subscription: turn.stream.subscription,
+                heir,
+                shift: shift.clone(),
+                amount: less,
+            });
+        }
         invoice::edit_account(txn, &shift.account, |account| {
             account.amend(
                 shift.number,
@@ -341,5 +433,7 @@ fn reprice(
             );
         })?;
     }
+    txn.reliefs
+        .extend(relief.filter(|relief| relief.amount.is_positive()));
     Ok(())
 }

@@ -185,6 +185,7 @@ pub fn note_turn(
         heir: None,
         takes_back: false,
         slack: Amount::ZERO,
+        offset: None,
         terms,
     };
     complete(&mut turn);

@@ -2,7 +2,7 @@
 
 use minicbor::Encode;
 
-use super::{allowance, pause, schedule};
+use super::{allowance, change, pause, schedule};
 use crate::domain::{
     catalog::versions::Catalog,
     rules::{
@@ -47,6 +47,12 @@ fn cancel(txn: &mut Txn<'_>, id: SubscriptionId, at_period_end: bool) -> Step<Su
     let at_period_end = at_period_end && !subscription.is_scheduled();
     if !at_period_end {
         subscription = pause::resume(txn, subscription)?;
+        // What was released in a pause arrives while there are feeds to take it.
+        if txn.unbalanced.remove(&id) {
+            schedule::save(txn, subscription);
+            change::rebalance(txn, id)?;
+            subscription = lookup::subscription(txn, id)?;
+        }
     }
     for stream in &subscription.streams {
         for target in allowance::targets(txn, id, &stream.key)? {

@@ -301,8 +301,8 @@ pub fn rebalance(txn: &mut Txn<'_>, id: SubscriptionId) -> Step<()> {
         plan: txn.terms.catalog.plan_version(version)?,
         seats,
     };
-    let is_current = subscription.is_live() && !was_cancelled(txn, &subscription)?;
-    let Some(switch) = Switch::for_heirs(&subscription, deal).filter(|_| is_current) else {
+    let Some(switch) = Switch::for_heirs(&subscription, deal).filter(|_| subscription.is_live())
+    else {
         return Ok(());
     };
     let (sheet, tallies) = move_credits(txn, &mut subscription, &switch)?;

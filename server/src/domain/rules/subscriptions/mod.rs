@@ -22,6 +22,9 @@ pub mod handover;
 #[cfg(test)]
 mod handover_tests;
 pub mod instant;
+pub mod offset;
+#[cfg(test)]
+mod offset_tests;
 pub mod opening;
 #[cfg(test)]
 mod opening_tests;

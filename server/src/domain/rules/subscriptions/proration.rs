@@ -13,7 +13,7 @@ use crate::domain::{
         grant::{Grant, Phase},
         journal::Journal,
         ledger::EntryType,
-        missed::End,
+        missed::{End, Offset},
         shift::ShiftId,
         source::Source,
         stop::Step,
@@ -33,6 +33,8 @@ pub struct Move<'a> {
     pub supply: &'a Supply<'a>,
     /// The benefit whose credits this one's debt offsets.
     pub heir: Option<&'a BenefitKey>,
+    /// The wallet's share in the debt of the benefits that this one is heir to.
+    pub offset: Option<Offset>,
     /// Where the account notes the change.
     pub shift: Option<&'a ShiftId>,
     /// Where it notes the end of the old cycle, if a new one is prorated.
@@ -148,7 +150,7 @@ pub fn prorate(
         &mut excess.after
     } = beyond;
     allowance::note_turn(&txn.journal, wallet, stream, Some(&terms), |turn| {
-        (turn.takes_back, turn.slack) = (true, covered.less(debt));
+        (turn.takes_back, turn.slack, turn.offset) = (true, covered.less(debt), step.offset);
         (turn.excess, turn.shift, turn.heir) = (beyond, step.shift.cloned(), step.heir.cloned());
     });
     allowance::issue(txn, wallet, step.supply, terms, due.less(had))?;
@@ -177,7 +179,9 @@ pub fn replace(
     }
     if let Some(old) = old {
         let unearned = old.full.share_left(old.rate, now);
-        let beyond = unearned + old.debt - lapsed - old.lost;
+        // An heir has this debt among its own already.
+        let debt = step.heir.map_or(old.debt, |_| Amount::ZERO);
+        let beyond = unearned + debt - lapsed - old.lost;
         excess.after = beyond.max(Amount::ZERO);
         close(
             &txn.journal,

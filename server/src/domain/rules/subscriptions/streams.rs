@@ -14,6 +14,7 @@ use crate::domain::{
     state::{
         feed::{Feed, FeedState},
         lot::Closing,
+        missed::{Debtor, Offset},
         shift::{Line, ShiftId},
         stop::Step,
         subscription::{Stream, Subscription},
@@ -22,7 +23,7 @@ use crate::domain::{
     },
     values::{
         amount::{Amount, Precision},
-        ids::InvoiceId,
+        ids::{InvoiceId, WalletKey},
     },
 };
 
@@ -47,7 +48,15 @@ pub struct Tally {
     pub firm: (Amount, Amount),
     /// The first shift of the account that a release can still alter.
     pub oldest_open: Option<u32>,
-    bequest: Amount,
+    bequest: Bequest,
+}
+
+/// Debt that an heir answers for.
+#[derive(Default)]
+struct Bequest {
+    amount: Amount,
+    /// The wallets whose open holds may be part of it.
+    debtors: Vec<WalletKey>,
 }
 
 pub fn switch_all(
@@ -59,6 +68,8 @@ pub fn switch_all(
     let benefits = Vec::from_iter(switch.new.plan.keyed_benefits());
     let old = std::mem::take(&mut subscription.streams);
     let find = |key: &BenefitKey| old.iter().find(|stream| stream.key == *key);
+    // As the allowances lapse, an heir answers a last time.
+    let last_heir = |key: &BenefitKey| find(key)?.heir.as_ref().filter(|_| switch.replaces_all());
     let run = Run {
         subscription,
         switch,
@@ -80,8 +91,8 @@ pub fn switch_all(
                 Treatment::Keep | Treatment::AddWhole => false,
             };
         let heir = benefits.iter().find(inherits).map(|(key, _)| key);
-        let mut tally = Tally::new(&stream.key, heir);
-        let goes_on = run.switch_wallets(txn, &mut tally, None, Amount::ZERO)?;
+        let mut tally = Tally::new(&stream.key, heir.or(last_heir(&stream.key)));
+        let goes_on = run.switch_wallets(txn, &mut tally, None, &Bequest::default())?;
         streams.push(Stream {
             next: stream.next.filter(|_| goes_on),
             heir: heir.cloned(),
@@ -90,16 +101,16 @@ pub fn switch_all(
         tallies.push(tally);
     }
     for (key, benefit) in &benefits {
-        let bequests = tallies
+        let mut inherited = Bequest::default();
+        for tally in tallies
             .iter()
-            .filter(|tally| tally.line.heir.as_ref() == Some(key));
-        let mut tally = Tally::new(key, None);
-        run.switch_wallets(
-            txn,
-            &mut tally,
-            Some(benefit),
-            bequests.map(|tally| tally.bequest).sum(),
-        )?;
+            .filter(|tally| tally.line.heir.as_ref() == Some(key))
+        {
+            inherited.amount += tally.bequest.amount;
+            inherited.debtors.extend_from_slice(&tally.bequest.debtors);
+        }
+        let mut tally = Tally::new(key, last_heir(key));
+        run.switch_wallets(txn, &mut tally, Some(benefit), &inherited)?;
         tallies.push(tally);
         let step = run.subscription.step_of(benefit);
         streams.extend(match switch.treatment(key, benefit) {
@@ -125,7 +136,7 @@ impl Run<'_> {
         txn: &mut Txn<'_>,
         tally: &mut Tally,
         benefit: Option<&Benefit>,
-        mut inherited: Amount,
+        inherited: &Bequest,
     ) -> Step<bool> {
         let (subscription, key) = (self.subscription, tally.line.benefit.clone());
         let benefit = benefit.map(|benefit| subscription.terms_of(benefit));
@@ -143,7 +154,7 @@ impl Run<'_> {
             targets.iter().filter(|target| target.is_paid_for).count() as u32,
             false,
         );
-        let mut slice = None;
+        let (mut slice, mut debt) = (None, inherited.amount);
         for target in targets {
             let mut wallet = lookup::planned_wallet(txn, &target.key)?;
             let old = wallet
@@ -185,11 +196,21 @@ impl Run<'_> {
                 Some(old) => self.dropped(old, last.is_none()),
                 None => allowance::new_feed(txn.terms, &supply, quota, target.slot, last)?,
             };
+            let mut offset = None;
             if is_fed {
-                new.borrowed = inherited
-                    .scale(Amount::ONE, Amount::ONE.times(sharers))
-                    .floor(precision);
-                (inherited, sharers) = (inherited - new.borrowed, sharers - 1);
+                offset = debt.is_positive().then_some(Offset {
+                    debt,
+                    sharers,
+                    cost: terms.cost.map(|cost| (cost, terms.amount)),
+                });
+                new.borrowed = offset.map_or(Amount::ZERO, |offset| offset.share(precision));
+                (debt, sharers) = (debt - new.borrowed, sharers - 1);
+                for debtor in &inherited.debtors {
+                    wallet.missed.get_or_insert_default().add_debtor(Debtor {
+                        wallet: debtor.clone(),
+                        number: txn.journal.head.number,
+                    });
+                }
             }
             goes_on |= treatment == Treatment::Keep
                 && last.is_some_and(|old| old.state == FeedState::Live);
@@ -197,7 +218,7 @@ impl Run<'_> {
                 txn,
                 &mut wallet,
                 &supply,
-                treatment,
+                (treatment, offset),
                 (old.clone(), new),
                 tally,
             )?;
@@ -211,7 +232,7 @@ impl Run<'_> {
         txn: &mut Txn<'_>,
         wallet: &mut Wallet,
         supply: &Supply<'_>,
-        treatment: Treatment,
+        (treatment, offset): (Treatment, Option<Offset>),
         feeds: (Option<Feed>, Feed),
         tally: &mut Tally,
     ) -> Step<()> {
@@ -222,6 +243,7 @@ impl Run<'_> {
             switch: self.switch,
             supply,
             heir: tally.line.heir.as_ref(),
+            offset,
             shift: self.places.shift.as_ref(),
             closing_shift: self.places.closing_shift.as_ref(),
             is_unpaid: self.places.is_unpaid,
@@ -335,14 +357,19 @@ impl Tally {
             kept: Amount::ZERO,
             firm: Default::default(),
             oldest_open: None,
-            bequest: Amount::ZERO,
+            bequest: Bequest::default(),
         }
     }
 
     fn add(&mut self, excess: &Excess, wallet: &Wallet, places: &Places) {
         self.line.excess += excess.after;
         self.closing_excess += excess.closing;
-        self.bequest += excess.bequest;
+        if excess.bequest.is_positive() {
+            self.bequest.amount += excess.bequest;
+            let own = (!wallet.holds.is_empty()).then_some(&wallet.key);
+            let formers = wallet.formers.iter().map(|former| &former.wallet);
+            self.bequest.debtors.extend(formers.chain(own).cloned());
+        }
 
         let shifts = wallet
             .missed

@@ -134,6 +134,17 @@ impl<'a> Switch<'a> {
         })
     }
 
+    fn is_priced(&self) -> bool {
+        [self.old, self.new]
+            .iter()
+            .any(|deal| deal.price().is_some_and(|price| price.amount.is_positive()))
+    }
+
+    /// Whether every allowance lapses.
+    pub fn replaces_all(&self) -> bool {
+        matches!(self.pricing, Pricing::Whole | Pricing::WholeLessUnused) && self.is_priced()
+    }
+
     /// A whole price buys every benefit whole.
     pub fn treatment(&self, key: &BenefitKey, benefit: &Benefit) -> Treatment {
         if let Some(heirs) = &self.heirs {
@@ -144,10 +155,7 @@ impl<'a> Switch<'a> {
             };
         }
         let mode = benefit.proration.unwrap_or(self.mode);
-        let is_priced = [self.old, self.new]
-            .iter()
-            .any(|deal| deal.price().is_some_and(|price| price.amount.is_positive()));
-        let is_whole = is_priced || mode == Proration::Full;
+        let is_whole = self.is_priced() || mode == Proration::Full;
         match self.pricing {
             Pricing::Whole | Pricing::WholeLessUnused if is_whole => Treatment::Replace,
             Pricing::WholeSeats if is_whole => Treatment::AddWhole,

@@ -64,11 +64,7 @@ pub fn check(timeline: &Timeline<'_>, made: &Frame, findings: &mut Findings) {
         frame.index > made.index && invoice.is_some() && named.contains(&invoice)
     };
     let horizon = pair.horizon(made.index, reuses_invoice);
-    if horizon <= life.ended.index
-        || life.disturbed_others(&pair)
-        || life.outlasts_an_offset(timeline)
-        || life.is_left_open(timeline)
-    {
+    if horizon <= life.ended.index || life.disturbed_others(&pair) || life.is_left_open(timeline) {
         return findings.skip(check);
     }
     // Cheap held credits lower the average worth of those spent, and a release can take the
@@ -236,36 +232,6 @@ impl<'a> Life<'a> {
                 .iter()
                 .flat_map(|frame| run.entries(frame))
                 .any(is_other)
-    }
-
-    /// Whether the credits were set against another recipient's allowance, which has ended. They do
-    /// not arrive only to expire.
-    fn outlasts_an_offset(&self, timeline: &Timeline<'_>) -> bool {
-        let (key, frames) = (
-            &self.hold.wallet,
-            &timeline.run.frames[self.made.index..=self.ended.index],
-        );
-        let moves = |frame: &Frame| {
-            frame.did(&["change"])
-                && timeline.run.mentions("to_seats")
-                && timeline.change(frame).is_none_or(|(_, change)| {
-                    change.from.feeding(key).count() > change.to.feeding(key).count()
-                })
-        };
-        let has_turned = |frame: &Frame| {
-            let mut before = timeline.run.before(frame).wallets.iter();
-            frame.did(&["cancel", "reject", "refund"])
-                || frame.did(&["change"]) && timeline.run.mentions("full")
-                || before.any(|view| {
-                    frame
-                        .wallet(&view.key)
-                        .is_some_and(|now| now.period != view.period)
-                })
-        };
-        frames
-            .iter()
-            .position(moves)
-            .is_some_and(|place| frames[place + 1..].iter().any(has_turned))
     }
 
     fn takings(&self, run: &Run, frame: &Frame) -> Takings {
