@@ -135,10 +135,13 @@ fn roll_less(
     boundary: &mut Boundary,
     precision: Precision,
 ) {
+    let (stream, time) = (boundary.stream, boundary.time);
     let is_pooled = |claim: &Claim| {
+        if let Some(terms) = &claim.passing {
+            return terms.stream == stream && terms.end.time() > time;
+        }
         let grant = wallet.heir(claim.origin).map(|index| &wallet.grants[index]);
-        claim.place == Place::Live
-            && grant.is_some_and(|grant| grant.is_pooled(boundary.stream, boundary.time))
+        claim.place == Place::Live && grant.is_some_and(|grant| grant.is_pooled(stream, time))
     };
     boundary.pool = boundary.pool.less(claims.total(is_pooled));
     let sources = |roll: &Roll| {
@@ -152,20 +155,28 @@ fn roll_less(
         Vec::from_iter(change.ended.iter().filter(is_alike).map(Grant::origin))
     };
     let sources = Vec::from_iter(boundary.rolls.iter().map(sources));
-    let is_of =
-        |place: usize, claim: &Claim| sources[place].iter().any(|&origin| claim.is_on(origin));
+    let froms = Vec::from_iter(boundary.rolls.iter().map(|roll| roll.from.clone()));
+    let is_of = |place: usize, claim: &Claim| match &claim.passing {
+        Some(terms) => terms.end.time() == time && froms[place].rolls_with(terms),
+        None => sources[place].iter().any(|&origin| claim.is_on(origin)),
+    };
     for (place, roll) in boundary.rolls.iter_mut().enumerate() {
         roll.unused = roll.unused.less(claims.total(|claim| is_of(place, claim)));
     }
     for (place, more) in late_rollover::redo(boundary, precision) {
         let roll = &mut boundary.rolls[place];
-        if let Some(into) = roll.into.filter(|_| more < Amount::ZERO) {
-            roll.rolled += -more
-                - claims.alter(
-                    -more,
-                    |claim| is_of(place, claim),
-                    |claim| claim.origin = into,
-                );
+        if more < Amount::ZERO {
+            let roll_on = |claim: &mut Claim| match roll.into {
+                Some(into) => {
+                    (claim.origin, claim.place, claim.passing) = (into, Place::Live, None)
+                }
+                None => {
+                    claim.place = Place::Lapsed;
+                    claim.passing = Some(Box::new(roll.from.rolled_at(time)));
+                }
+            };
+            let moved = claims.alter(-more, |claim| is_of(place, claim), roll_on);
+            roll.rolled += -more - moved;
         } else if more.is_positive() {
             // Fewer older credits leave more room under a cap. Their release rolls these over.
             let grants = sources[place]

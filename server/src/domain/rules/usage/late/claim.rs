@@ -3,6 +3,7 @@
 use crate::domain::{
     catalog::policy::OverageBehavior,
     state::{
+        allowance::Allowance,
         feed::StreamId,
         grant::{Grant, Phase},
         ledger::Allocation,
@@ -49,6 +50,9 @@ pub struct Claim {
     pub is_accounted: bool,
     /// They repay the debt at this place.
     pub repays: Option<usize>,
+    /// They were held, and rolled over on these terms. That grant had ended by their release and was
+    /// never made, so they count as lapsed unless they roll on from it.
+    pub passing: Option<Box<Allowance>>,
 }
 
 /// Overage that the event would have run up.
@@ -97,6 +101,7 @@ impl Claim {
             chapter: chapter_of(grant),
             is_accounted: false,
             repays: None,
+            passing: None,
         }
     }
 

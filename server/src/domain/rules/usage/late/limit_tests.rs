@@ -127,3 +127,17 @@ fn windows_move_however_many_spends_they_have() {
          event 130 at=04-01T01:00  | charged 120, limit.spent 120, limit.reset 04-01T11:30"
     ));
 }
+
+#[test]
+fn a_capture_moves_the_windows_as_a_debit_of_its_time_would_have() {
+    scenario(SHOP).play(
+        "wallet initial=1000 limit.5hour=100 limit.first_use
+         clock 04-01T01:00
+         hold 10 keep
+         clock 04-01T03:00
+         debit 10
+         clock 04-01T07:00
+         debit 70
+         capture  | limit.spent 70, limit.reset 04-01T12:00",
+    );
+}

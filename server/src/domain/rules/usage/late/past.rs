@@ -8,7 +8,8 @@ use crate::domain::{
         charge::OverageCharge,
         feed::Feed,
         grant::{Arrival, Grant, Phase},
-        ledger::{Account, EntryType},
+        ledger::{Account, Allocation, EntryType},
+        missed::Boundary,
         past::{Change, Past},
         record::Key,
         source::Source,
@@ -18,7 +19,12 @@ use crate::domain::{
         txn::Txn,
         wallet::{Period, Wallet},
     },
-    values::{amount::Amount, ids::PastId, note::Note, time::Time},
+    values::{
+        amount::Amount,
+        ids::{GrantId, PastId},
+        note::Note,
+        time::Time,
+    },
 };
 
 /// An event that is older than so many changes is charged as of the oldest.
@@ -130,25 +136,81 @@ fn note_top_up(txn: &mut Txn<'_>, wallet: &mut Wallet, grace: TimeDelta) {
 /// would have found them unspent.
 pub fn note_releases(txn: &mut Txn<'_>, wallet: &Wallet) -> Step<()> {
     let released = txn.released.extract_if(.., |(key, ..)| *key == wallet.key);
-    for (_, hold, made, credits) in Vec::from_iter(released) {
-        let traces = wallet.live_traces(txn.now()).iter();
-        let ids = Vec::from_iter(
-            traces
-                .filter(|trace| trace.number > hold.0)
-                .map(|trace| trace.id),
-        );
-        txn.require(ids.iter().copied().map(Key::Past))?;
-        for id in ids {
-            if let Some(mut past) = txn
-                .get::<Past>(id)?
-                .filter(|past| past.change.released.len() < MAX_RELEASES)
-            {
-                past.change.released.push((made, credits));
-                txn.put(past);
-            }
+    let released = Vec::from_iter(released.map(|(_, hold, made, credits)| (hold, made, credits)));
+    let Some((first, since)) = released.iter().map(|&(hold, made, _)| (hold, made)).min() else {
+        return Ok(());
+    };
+    let Some(rolled) = rolled_late(wallet, txn.stored(wallet.key.clone())?, txn.now()) else {
+        return Ok(());
+    };
+    let traces = wallet.live_traces(txn.now()).iter();
+    let traces = Vec::from_iter(traces.filter(|trace| trace.number > first.0));
+    txn.require(traces.iter().map(|trace| Key::Past(trace.id)))?;
+    for trace in traces {
+        let Some(mut past) = txn.get::<Past>(trace.id)? else {
+            continue;
+        };
+        let held = released.iter().filter(|(hold, ..)| trace.number > hold.0);
+        let mut all = Vec::from_iter(held.map(|&(_, made, credits)| (made, credits)));
+        // After a boundary, they would have been in the grant that they rolled into.
+        for &(_, into, amount) in rolled.iter().filter(|roll| roll.0 < past.change.since) {
+            let old = past.wallet.as_mut();
+            let grant = old.and_then(|old| rolled_grant(old, wallet, into));
+            all.extend(grant.map(|grant| {
+                (
+                    since,
+                    Allocation {
+                        grant,
+                        amount,
+                        value: None,
+                    },
+                )
+            }));
         }
+        all.truncate(MAX_RELEASES.saturating_sub(past.change.released.len()));
+        past.change.released.append(&mut all);
+        txn.put(past);
     }
     Ok(())
+}
+
+/// What has been added to the rollovers that a wallet had `before`: the boundary's number, the rolled
+/// grant's origin, and the amount. `None` if credits rolled over where no past can follow them.
+fn rolled_late(
+    wallet: &Wallet,
+    before: Option<&Wallet>,
+    now: Time,
+) -> Option<Vec<(i64, GrantId, Amount)>> {
+    let [olds, news] = [before, Some(wallet)].map(|wallet| {
+        let missed = wallet.and_then(|wallet| wallet.missed.as_deref());
+        missed.map_or(&[][..], |missed| &missed.boundaries)
+    });
+    let mut added = Vec::new();
+    for new in news {
+        let is_same = |old: &&Boundary| (old.stream, old.time) == (new.stream, new.time);
+        let Some(old) = olds.iter().find(is_same) else {
+            if new.time < now && new.rolls.iter().any(|roll| roll.rolled.is_positive()) {
+                return None;
+            }
+            continue;
+        };
+        for (place, roll) in new.rolls.iter().enumerate() {
+            let had = old.rolls.get(place).map_or(Amount::ZERO, |old| old.rolled);
+            let into = roll.into.filter(|_| roll.rolled > had);
+            added.extend(into.map(|into| (new.number, into, roll.rolled - had)));
+        }
+    }
+    Some(added)
+}
+
+/// A rolled grant of a wallet as it once stood. If only the release has made it, it gets an empty one.
+fn rolled_grant(old: &mut Wallet, wallet: &Wallet, origin: GrantId) -> Option<GrantId> {
+    let index = old.heir(origin).or_else(|| {
+        let mut grant = bare_grant(&wallet.grants[wallet.heir(origin)?]);
+        grant.take(grant.remaining);
+        Some(old.add(grant))
+    })?;
+    Some(old.grants[index].id)
 }
 
 fn push(

@@ -349,3 +349,79 @@ fn an_increase_that_was_taken_back_repays_nothing() {
         }
     }
 }
+
+#[test]
+fn released_credits_that_have_rolled_over_pay_for_a_late_event() {
+    for (rollover, held, used, figures) in [
+        ("rollover", 30, 100, "available 200, expired 100"),
+        ("rollover", 100, 100, "available 200, expired 100"),
+        ("rollover", 100, 40, "available 260, expired 100"),
+        ("rollover.percent=50", 30, 100, "available 200, expired 100"),
+        ("rollover.percent=50", 30, 80, "available 210, expired 110"),
+        ("rollover.max=80", 60, 90, "available 210, expired 100"),
+    ] {
+        scenario(&format!(
+            "currency credits grace=48h
+             meter m sum 1
+             plan rolling 100 every=1d {rollover}
+             plan plain 100 every=1d
+             subscribe rolling
+             clock 04-01T05:00
+             subscribe plain
+             clock 04-01T12:00
+             hold {held} keep
+             clock 04-02T06:00
+             release
+             clock 04-02T08:00
+             event {used} at=04-01T10:00  | charged {used}, {figures}"
+        ));
+    }
+}
+
+#[test]
+fn released_credits_are_followed_through_a_grant_that_was_never_made() {
+    const HELD: &str = "
+        currency credits grace=4d
+        meter m sum 1
+        plan daily 100 every=1d rollover.count=3 rollover.for=1d
+        subscribe daily
+        clock 04-01T12:00
+        hold 100 keep
+        clock 04-02T12:00";
+    scenario(HELD).play(
+        "clock 04-03T03:00
+         release                  | available 300
+         event 80 at=04-01T10:00  | charged 80, available 220, expired 0",
+    );
+    // Nothing else ended at their second boundary, so the event finds them held.
+    scenario(HELD).play(
+        "debit 100
+         clock 04-03T03:00
+         release                  | available 200
+         event 80 at=04-01T10:00  | uncovered 80, available 200, expired 0",
+    );
+}
+
+#[test]
+fn the_order_of_peaks_and_an_open_hold_are_not_done_again() {
+    const PLAN: &str = "
+        currency credits grace=48h
+        plan pro 100 overage.bill overage.price=$1
+        subscribe pro";
+    scenario(PLAN).play(
+        "meter m max 1
+         grant 50 until=04-01T03:00
+         clock 04-01T04:00
+         event 150
+         event 50 at=04-01T01:00  | charged 0, expired 50
+         clock 05-01              | charges 50 for $50",
+    );
+    scenario(PLAN).play(
+        "meter m sum 1
+         clock 04-01T02:00
+         hold 100 keep
+         event 60 at=04-01T01:00  | overage 60
+         release                  | available 100
+         clock 05-01              | charges 60 for $60",
+    );
+}
