@@ -1,7 +1,7 @@
 //! A history in which events come late, within the grace, ends as the one in which they came on time,
 //! as long as nothing was refused in either.
 
-use std::{cmp::Ordering, ops::RangeInclusive};
+use std::{cmp::Ordering, collections::BTreeMap, ops::RangeInclusive};
 
 use super::pair::{Pair, same};
 use crate::domain::{
@@ -115,7 +115,7 @@ fn judge(timeline: &Timeline<'_>, delays: &[Delay<'_>], findings: &mut Findings)
     };
     soundness::check(&pair.twin, findings);
     let window = first.event.index..=last;
-    if was_refused(&pair, window.clone()) || is_left_open(&pair, window.clone()) {
+    if was_refused(&pair, delays, window.clone()) || is_left_open(&pair, delays, window.clone()) {
         return findings.skip(Check::LateUsage);
     }
     // Which of two spends took which credits shows once one of them is undone.
@@ -149,14 +149,16 @@ fn judge(timeline: &Timeline<'_>, delays: &[Delay<'_>], findings: &mut Findings)
     );
 }
 
-/// In whole or in part. The first event, if it is alone, may be uncovered.
-fn was_refused(pair: &Pair<'_>, window: RangeInclusive<usize>) -> bool {
+/// In whole or in part. A late event may be uncovered, unless it is one of several and was so on time too.
+fn was_refused(pair: &Pair<'_>, delays: &[Delay<'_>], window: RangeInclusive<usize>) -> bool {
+    let is_short = |frame: &Frame| frame.figure("uncovered").is_positive();
+    let is_other_short = window.clone().any(|index| {
+        let is_alone = matches!(delays, [delay] if delay.event.index == index);
+        !is_alone && is_short(&pair.base.frames[index]) || is_short(&pair.group(index)[0])
+    });
     let frames = Vec::from_iter(
         window.flat_map(|index| pair.group(index).iter().chain([&pair.base.frames[index]])),
     );
-    let spends = frames
-        .iter()
-        .filter(|frame| frame.step.is(&["event", "debit", "hold", "capture"]));
     // No reply says what a standing reading left uncovered.
     let is_empty = |frame: &&Frame| {
         frame
@@ -166,16 +168,53 @@ fn was_refused(pair: &Pair<'_>, window: RangeInclusive<usize>) -> bool {
     };
     pair.base.mentions("standing") && frames.iter().any(is_empty)
         || frames.iter().any(|frame| frame.answer.is_err())
-        || (spends.clone().count() > 2
-            || pair.base.mentions("standing")
-            || pair.base.has_member_limits())
-            && spends
-                .clone()
-                .any(|frame| frame.figure("uncovered").is_positive())
+        || is_other_short
+        || pair.base.mentions("standing") && frames.iter().any(|frame| is_short(frame))
+}
+
+/// Whether the same steps set off the same top-ups in both, and no late event did.
+fn has_same_top_ups(pair: &Pair<'_>, mut window: RangeInclusive<usize>) -> bool {
+    let top_ups = |run: &Run, frames: &[Frame]| {
+        let entries = frames.iter().flat_map(|frame| run.entries(frame));
+        let bought = entries.filter(|entry| entry.movement.kind == EntryType::AutoTopUp);
+        Vec::from_iter(bought.map(|entry| (entry.wallet.clone(), entry.effective, entry.movement)))
+    };
+    window.all(|index| {
+        let (step, late) = pair.group(index).split_at(1);
+        top_ups(pair.base, &pair.base.frames[index..=index]) == top_ups(&pair.twin, step)
+            && top_ups(&pair.twin, late).is_empty()
+    })
+}
+
+/// Whether every hold that these steps touch was made after the events, and released before they came.
+fn are_holds_undone(pair: &Pair<'_>, delays: &[Delay<'_>], window: RangeInclusive<usize>) -> bool {
+    let is_between = |index| {
+        delays
+            .iter()
+            .all(|delay| delay.event.index < index && index <= delay.arrival.index)
+    };
+    let mut held = BTreeMap::<_, Amount>::new();
+    for index in window {
+        let ours = pair
+            .base
+            .entries(&pair.base.frames[index])
+            .iter()
+            .map(|entry| (false, entry));
+        for (is_twin, entry) in ours.chain(pair.twin_entries(index).map(|entry| (true, entry))) {
+            let amount = match entry.movement.kind {
+                EntryType::Hold if is_between(index) => entry.movement.amount,
+                EntryType::Release if is_between(index) => -entry.movement.amount,
+                EntryType::Hold | EntryType::Release | EntryType::Capture => return false,
+                _ => continue,
+            };
+            *held.entry((is_twin, entry.cause.hold)).or_default() += amount;
+        }
+    }
+    held.values().all(|amount| amount.is_zero())
 }
 
 /// What the manual lists as not done again.
-fn is_left_open(pair: &Pair<'_>, window: RangeInclusive<usize>) -> bool {
+fn is_left_open(pair: &Pair<'_>, delays: &[Delay<'_>], window: RangeInclusive<usize>) -> bool {
     let run = pair.base;
     let frames = &run.frames[window.clone()];
     let entries = Vec::from_iter(window.clone().flat_map(|index| {
@@ -194,14 +233,20 @@ fn is_left_open(pair: &Pair<'_>, window: RangeInclusive<usize>) -> bool {
         .any(|frame| !frame.step.is(&["event", "debit", "clock", ""]))
         || wrote(&|entry| entry.cause.debit.is_none());
     let events = frames.iter().filter(|frame| frame.did(&["event"])).count();
-    wrote(&|entry| {
-        matches!(
-            entry.movement.kind,
-            EntryType::AutoTopUp | EntryType::Release | EntryType::Capture
-        )
-    }) || frames
-        .iter()
-        .any(|frame| frame.did(&["refund", "settle", "meter"]))
+    // A hold keeps other spends from its credits, and its release is not followed back through a change.
+    let is_quiet = frames.iter().all(|frame| {
+        frame.step.is(&["hold", "release", "clock", "grant", ""])
+            || delays.iter().any(|delay| delay.event.index == frame.index)
+    });
+    let has_holds = !(is_quiet && are_holds_undone(pair, delays, window.clone()));
+    !has_same_top_ups(pair, window)
+        || has_holds
+            && wrote(&|entry| {
+                matches!(entry.movement.kind, EntryType::Release | EntryType::Capture)
+            })
+        || frames
+            .iter()
+            .any(|frame| frame.did(&["refund", "settle", "meter"]))
         || has_others
             && (run.mentions("meters=")
                 || run.mentions("overage") && frames.iter().any(|frame| frame.did(&["void"])))
@@ -212,7 +257,10 @@ fn is_left_open(pair: &Pair<'_>, window: RangeInclusive<usize>) -> bool {
                 .iter()
                 .any(|word| run.mentions(word))
         || run.mentions("overage")
-            && wrote(&|entry| matches!(entry.movement.kind, EntryType::Refund | EntryType::Hold))
+            && wrote(&|entry| {
+                entry.movement.kind == EntryType::Refund
+                    || has_holds && entry.movement.kind == EntryType::Hold
+            })
         || run.mentions("standing") && run.mentions("overrides=")
         || frames.iter().any(|frame| {
             frame.figure("meters") > Amount::ONE && frame.figure("refunded").is_positive()
@@ -221,4 +269,62 @@ fn is_left_open(pair: &Pair<'_>, window: RangeInclusive<usize>) -> bool {
             && frames
                 .iter()
                 .any(|frame| frame.did(&["assign", "unassign"]))
+}
+
+#[test]
+fn limits_top_ups_changes_and_released_holds_are_judged() {
+    for table in [
+        "wallet initial=1000 limit.day=100
+         event 100
+         clock 04-01T23:54
+         event 60  # late 4
+         clock 04-02T00:06
+         debit 10
+         clock 04-02T00:12
+         debit 5",
+        "wallet initial=1000 limit.5hour=100 limit.first_use
+         clock 04-01T01:00
+         event 50  # late 4
+         clock 04-01T05:00
+         event 10
+         clock 04-01T06:30
+         event 90
+         debit 11",
+        "plan pro 100 overage.bill overage.price=$1 top_up.at=10 top_up.pack=50 top_up.early
+         subscribe pro
+         event 30  # late 4
+         clock 04-01T02:00
+         debit 95
+         g = nth 0
+         reject g",
+        "plan small $10 100 overage.bill overage.price=$1 overage.repay_on_grant
+         plan large $20 200 overage.bill overage.price=$1 overage.repay_on_grant
+         subscribe small
+         clock 04-15T23:00
+         event 130  # late 3
+         clock 04-16
+         change to=large
+         change to=small
+         clock 05-01",
+        "plan rolling 100 every=1d rollover
+         plan plain 100 every=1d
+         subscribe rolling
+         clock 04-01T05:00
+         subscribe plain
+         event 100  # late 4
+         clock 04-01T12:00
+         hold 30 keep
+         clock 04-02T06:00
+         release",
+    ] {
+        let history = Step::list(&format!(
+            "currency credits grace=48h\nmeter m sum 1\n{table}"
+        ));
+        let run = Run::of(&history).unwrap_or_else(|breach| panic!("{breach}"));
+        let mut findings = Findings::default();
+        check(&Timeline::of(&run), &mut findings);
+        let breaches = Vec::from_iter(findings.breaches.iter().map(ToString::to_string));
+        assert!(breaches.is_empty(), "{breaches:?} in: {table}");
+        assert_eq!(findings.counts[&Check::LateUsage].applied, 1, "{table}");
+    }
 }
