@@ -209,3 +209,12 @@ fn dates_that_make_no_sense_are_refused() {
          subscribe pro anchor=9999-01-01             | refused InvalidArgument; field anchor_time",
     );
 }
+
+#[test]
+fn a_short_first_period_prorates_the_price_by_the_interval_and_a_part_by_its_own_period() {
+    scenario(
+        "plan year $1200 12000 every=1y allocate=1m
+         clock 2027-02-02
+         subscribe year anchor=2027-03-01  | available 964.28; bills $88.77 awaited",
+    );
+}
