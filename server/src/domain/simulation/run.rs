@@ -249,7 +249,15 @@ impl Run {
         })
     }
 
-    /// Those of them that are open, under a plan that may wait for payment. A surplus may lie against them.
+    /// What those of them that were cancelled had asked for.
+    pub fn refused(&self, frame: &Frame) -> Amount {
+        let bills = self
+            .own_bills(frame)
+            .filter(|(_, payment)| *payment == Payment::Cancelled);
+        bills.map(|(bill, _)| bill.settlement.amount_due).sum()
+    }
+
+    /// Those that are open, under a plan that may wait for payment. A surplus may lie against them.
     pub fn awaited_bills<'r>(&'r self, frame: &'r Frame) -> impl Iterator<Item = &'r Bill> {
         let may_wait = |bill: &Bill| {
             let mut plans = self

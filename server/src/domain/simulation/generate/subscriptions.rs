@@ -128,8 +128,9 @@ impl Author {
     pub fn pay_bill(&mut self) -> Option<String> {
         let name = self.name('b');
         Some(format!(
-            "{name} = bill {}\nconfirm {name}",
-            self.dice.word("0 0 1 2")
+            "{name} = bill {}\n{} {name}",
+            self.dice.word("0 0 1 2"),
+            self.dice.word("confirm confirm confirm reject")
         ))
     }
 

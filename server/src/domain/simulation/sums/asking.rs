@@ -68,6 +68,10 @@ pub fn check(run: &Run, interval: &Interval<'_>, change: &Change<'_>, findings: 
             )
         }
     };
+    // A change to what is in force asks again for what was cancelled.
+    if change.to == change.from && !change.restarts() {
+        bounds.high += run.refused(run.before(frame));
+    }
     // An added seat's credits make up for those spent beyond an earlier decrease.
     let has_spent = run.world.ledger[..frame.entries.start]
         .iter()

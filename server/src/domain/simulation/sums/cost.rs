@@ -98,6 +98,12 @@ impl<'a> Account<'a> {
         if !self.settle_confirmation(before.index, findings) {
             return false;
         }
+        // What a change's own invoice asked in vain is waived until it is asked for again.
+        let mut own = self.run.own_bills(before);
+        if own.any(|(bill, payment)| payment == Payment::Cancelled && self.is_own(bill)) {
+            findings.skip(Check::Cost);
+            return false;
+        }
         if payment(before, interval) == Some(Payment::Cancelled) {
             self.check_fresh_start(change, findings);
             return false;
