@@ -15,9 +15,7 @@ use crate::domain::{
 
 /// Surpluses are paid out and deficits repaid, standing readings are charged, then alerts and top-ups are judged.
 pub fn finish(txn: &mut Txn<'_>) -> Step<()> {
-    for relief in std::mem::take(&mut txn.reliefs) {
-        offset::relieve(txn, &relief)?;
-    }
+    offset::relieve_all(txn)?;
     for id in std::mem::take(&mut txn.unbalanced) {
         change::rebalance(txn, id)?;
     }

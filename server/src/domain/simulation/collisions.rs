@@ -1,6 +1,24 @@
 //! Collisions that the quick form seldom reaches, with the figures that the laws give.
 
 examples! {
+    an_upgrade_that_is_undone_and_never_paid_pays_nothing_out: "
+        currency usd fiat=USD
+        plan a $10 100 on_payment
+        plan b $100 1000 on_payment
+        s = subscribe a
+        confirm s
+        change s to=b    | due $90
+        b = bill 0
+        change s to=a    | returned $0
+        reject b         | available 100",
+    an_offset_that_is_released_late_keeps_to_the_rollover_cap: "
+        plan a $100 1000
+        plan b $100 500 to_seats rollover.max=300
+        s = subscribe a seats=2 holders=ann,bob
+        h = hold 600 keep
+        change s to=b    | @ann available 200
+        clock 05-01      | @ann available 700
+        release h        | @ann available 800",
     an_added_seat_alone_gets_its_past_parts: "
         plan a seat_price=$120 every=1y 1200 per_seat allocate=1m full
         s = subscribe a seats=20

@@ -83,6 +83,8 @@ pub struct Relief {
     pub heir: BenefitKey,
     pub shift: ShiftId,
     pub amount: Amount,
+    /// A new cycle has taken the offset over, so only what the old one cost is left to mend.
+    pub is_closed: bool,
 }
 
 /// A change of plan, or a part of the interval that was set against debt.

@@ -153,7 +153,15 @@ pub fn replay(
         }],
         short: Amount::ZERO,
         precision: txn.terms.currency(&wallet.key.currency)?.precision,
-        subscription_end: subscription.end_time.filter(|_| !subscription.is_live()),
+        // One that was cancelled in the instant of its renewal had rolled over by then.
+        subscription_end: subscription
+            .end_time
+            .filter(|_| !subscription.is_live())
+            .map(|end| {
+                end.plus(TimeDelta::microseconds(i64::from(
+                    end == subscription.period.start,
+                )))
+            }),
         paused: subscription.paused_since(),
         pauses: subscription.pauses,
     };

@@ -187,6 +187,21 @@ pub fn undo_offset(
         .changes
         .retain(|&(place, _)| turns[place].end.is_some());
     follow(txn, &mut course.pieces)?;
+    if let Some(feed) = wallet.feed_mut(key.0).filter(|feed| feed.chapter == key.1) {
+        let is_void = |piece: &&Piece| {
+            piece
+                .terms
+                .as_ref()
+                .is_some_and(|terms| terms.phase == Phase::Voided)
+        };
+        feed.lost += course
+            .pieces
+            .iter()
+            .filter(is_void)
+            .map(|piece| piece.amount)
+            .sum();
+        (feed.borrowed, feed.debt) = (feed.borrowed.less(amount), feed.debt.less(course.taken));
+    }
     let mut fates = Vec::new();
     for piece in &course.pieces {
         let (expire, rolled) = match &piece.terms {
@@ -203,6 +218,23 @@ pub fn undo_offset(
         fates.push((piece.amount, expire, rolled));
     }
     reprice(txn, wallet, (amount, Amount::ZERO), &course.changes, &fates)
+}
+
+/// Works out again what the cycle cost that ended next, with `amount` less offset at the turn at `place`.
+pub fn reprice_closing(
+    txn: &mut Txn<'_>,
+    wallet: &mut Wallet,
+    place: usize,
+    amount: Amount,
+) -> Step<()> {
+    let turns = wallet
+        .missed
+        .as_ref()
+        .map_or(&[][..], |missed| &missed.turns);
+    let closing = (place..turns.len())
+        .find(|&later| turns[later].stream == turns[place].stream && turns[later].end.is_some());
+    let changes = Vec::from_iter(closing.map(|place| (place, 0)));
+    reprice(txn, wallet, (amount, Amount::ZERO), &changes, &[])
 }
 
 /// Lets the increases among the pieces undergo their payments and their allowances' ends.
@@ -417,12 +449,18 @@ fn reprice(
         let (benefit, spent) = (turn.stream.benefit(&wallet.key), std::mem::take(&mut spent));
         let Some(shift) = &turn.shift else { continue };
         // Each change takes back the offset of the one before.
-        if turn.end.is_none() {
+        if turn.end == Some(End::Closed) {
+            txn.reliefs.extend(relief.take().map(|relief| Relief {
+                is_closed: true,
+                ..relief
+            }));
+        } else if turn.end.is_none() {
             relief = turn.heir.clone().map(|heir| Relief {
                 subscription: turn.stream.subscription,
                 heir,
                 shift: shift.clone(),
                 amount: less,
+                is_closed: false,
             });
         }
         invoice::edit_account(txn, &shift.account, |account| {

@@ -1,6 +1,6 @@
 //! The order of what falls due at one instant.
 
-use super::{cancellation, pause, renewal};
+use super::{cancellation, offset, pause, renewal};
 use crate::domain::{
     rules::credits::{hold, issuance, lookup, rollover, settlement},
     state::{record::Key, stop::Step, txn::Txn, wallet::Wallet},
@@ -21,7 +21,8 @@ pub fn apply(
         cancellation::end_if_over(txn, id)?;
     }
     each(txn, wallets, hold::time_out_holds)?;
-    // A time-out can send credits to a slot's holder, where they may end at this instant too.
+    offset::relieve_all(txn)?;
+    // A time-out can send credits to a slot's holder or an heir, where they may end at this instant too.
     let wallets = &Vec::from_iter(txn.changed_wallets().cloned());
     each(txn, wallets, settlement::end_due)?;
     each(txn, wallets, |txn, wallet| {

@@ -1,12 +1,14 @@
 //! Held credits that a change has set against another recipient's allowance.
 //!
-//! While that allowance lasts, a release [rebalances](super::change::rebalance) it. For the time after,
-//! its wallets note what they undergo as long as the holds are open, as if these were their own.
+//! While that allowance, or that part of it, lasts, a release [rebalances](super::change::rebalance) it.
+//! For the time after, its wallets note what they undergo as long as the holds are open, as if these
+//! were their own.
 
 use super::allowance;
 use crate::domain::{
     rules::credits::{lookup, release},
     state::{
+        feed::Feed,
         missed::{Offset, Relief, Turn},
         stop::Step,
         txn::Txn,
@@ -15,8 +17,13 @@ use crate::domain::{
     values::ids::HoldId,
 };
 
+pub fn relieve_all(txn: &mut Txn<'_>) -> Step<()> {
+    let reliefs = std::mem::take(&mut txn.reliefs);
+    reliefs.iter().try_for_each(|relief| relieve(txn, relief))
+}
+
 /// Gives the heir's wallets what they would have had, if their allowance is over.
-pub fn relieve(txn: &mut Txn<'_>, relief: &Relief) -> Step<()> {
+fn relieve(txn: &mut Txn<'_>, relief: &Relief) -> Step<()> {
     let Relief { heir, shift, .. } = relief;
     let precision = txn.terms.currency(&heir.currency)?.precision;
     let is_its_turn = |turn: &Turn| {
@@ -29,6 +36,8 @@ pub fn relieve(txn: &mut Txn<'_>, relief: &Relief) -> Step<()> {
     };
     let mut targets = allowance::targets(txn, relief.subscription, heir)?;
     targets.sort_by_key(|target| target.slot);
+    let subscription = lookup::subscription(txn, relief.subscription)?;
+    let goes_on = subscription.pause.is_some() || subscription.period.end > txn.now();
     let mut left = relief.amount;
     for target in targets {
         let Some(mut wallet) = lookup::find_wallet(txn, &target.key)? else {
@@ -50,14 +59,15 @@ pub fn relieve(txn: &mut Txn<'_>, relief: &Relief) -> Step<()> {
         turn.offset = Some(new);
         let amount = old.share(precision).less(new.share(precision));
         left = left.less(amount);
-        let (stream, chapter) = (turn.stream, turn.chapter);
-        if wallet
-            .feed(stream)
-            .is_none_or(|feed| feed.chapter != chapter)
-        {
+        let (stream, chapter, time) = (turn.stream, turn.chapter, turn.time);
+        let is_same = |feed: &Feed| feed.chapter == chapter && feed.full.start <= time;
+        let lasts = goes_on && wallet.feed(stream).is_some_and(is_same);
+        if relief.is_closed {
+            release::reprice_closing(txn, &mut wallet, place, amount)?;
+        } else if !lasts {
             release::undo_offset(txn, &mut wallet, place, amount)?;
-            txn.put(wallet);
         }
+        txn.put(wallet);
     }
     Ok(())
 }

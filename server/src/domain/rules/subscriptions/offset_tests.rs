@@ -50,6 +50,7 @@ fn credits_that_were_offset_roll_over_as_they_would_have() {
         "clock 05-01\nassign @cat for=ann",
         "| @ann available 0; @cat available 1000",
     );
+    held_or_not("rollover", "clock 05-01\ncancel s", "| @ann available 1000");
     held_or_not("rollover", "clock 06-01", "| @ann available 1000");
 }
 
@@ -94,5 +95,43 @@ fn an_offset_that_the_heirs_time_has_earned_costs_nothing_more() {
          change to=seats
          clock 04-16
          change to=whole  | due $150",
+    );
+}
+
+#[test]
+fn a_release_returns_what_a_cycle_that_was_cut_short_charged_for_an_offset() {
+    held_or_not(
+        "",
+        "confirm s
+         plan year $1000 12000 every=1y on_payment
+         change s to=year
+         reject s",
+        "| available 0; usd: available 100",
+    );
+}
+
+#[test]
+fn an_offset_that_times_out_at_the_renewal_rolls_over_within_the_cap() {
+    scenario(
+        "plan pool $100 1000
+         plan seats $100 500 to_seats rollover.max=300
+         subscribe pool holders=ann,bob
+         hold 600 ttl=30d
+         change to=seats  | @ann available 200
+         clock 05-01      | @ann available 800",
+    );
+}
+
+#[test]
+fn parts_that_were_offset_end_as_they_would_have() {
+    held_or_not(
+        "allocate=15d",
+        "clock 04-20",
+        "| @ann available 250, expired 250",
+    );
+    held_or_not(
+        "allocate=15d rollover",
+        "clock 04-20",
+        "| @ann available 500",
     );
 }

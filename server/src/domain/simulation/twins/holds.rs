@@ -64,7 +64,11 @@ pub fn check(timeline: &Timeline<'_>, made: &Frame, findings: &mut Findings) {
         frame.index > made.index && invoice.is_some() && named.contains(&invoice)
     };
     let horizon = pair.horizon(made.index, reuses_invoice);
-    if horizon <= life.ended.index || life.disturbed_others(&pair) || life.is_left_open(timeline) {
+    if horizon <= life.ended.index
+        || life.disturbed_others(&pair)
+        || life.has_moved_offset(timeline)
+        || life.is_left_open(timeline)
+    {
         return findings.skip(check);
     }
     // Cheap held credits lower the average worth of those spent, and a release can take the
@@ -232,6 +236,37 @@ impl<'a> Life<'a> {
                 .iter()
                 .flat_map(|frame| run.entries(frame))
                 .any(is_other)
+    }
+
+    /// Whether the credits were set against another recipient's allowance, and a further change has
+    /// moved that offset past the end of a part or onto other terms of payment. A release undoes the last one.
+    fn has_moved_offset(&self, timeline: &Timeline<'_>) -> bool {
+        let (key, frames) = (
+            &self.hold.wallet,
+            &timeline.run.frames[self.made.index..=self.ended.index],
+        );
+        let moves = |frame: &Frame| {
+            frame.did(&["change"])
+                && timeline.run.mentions("to_seats")
+                && timeline.change(frame).is_none_or(|(_, change)| {
+                    change.from.feeding(key).count() > change.to.feeding(key).count()
+                })
+        };
+        let has_turned = |frame: &Frame| {
+            let mut before = timeline.run.before(frame).wallets.iter();
+            frame.did(&["change"]) && timeline.run.mentions("full")
+                || before.any(|view| {
+                    frame
+                        .wallet(&view.key)
+                        .is_some_and(|now| now.period != view.period)
+                })
+        };
+        let may_differ = timeline.run.mentions("allocate=") || timeline.run.mentions("on_payment");
+        may_differ
+            && frames.iter().position(moves).is_some_and(|place| {
+                let later = &frames[place + 1..];
+                later.iter().any(has_turned) && later.iter().any(|frame| frame.did(&["change"]))
+            })
     }
 
     fn takings(&self, run: &Run, frame: &Frame) -> Takings {
