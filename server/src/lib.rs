@@ -2,8 +2,8 @@
 //! and may change in any release.
 //!
 //! Imports point one way: `cli` → `web` → `grpc` and `workers` → `engine` → `store` → `access` and
-//! `webhooks` → `domain`, `cli` → `import` and `listener`, and `grpc` → `contract`. The test in
-//! `layout.rs` holds them to that.
+//! `webhooks` → `domain`, `cli` → `import` and `listener`, `web` → `export`, and `grpc` → `contract`.
+//! The test in `layout.rs` holds them to that.
 
 mod access;
 pub mod cli;

@@ -30,7 +30,9 @@ class Server:
 
     def call(self, method, **request):
         headers = {"content-type": "application/json", "authorization": f"Bearer {self.key}"}
-        post = urllib.request.Request(f"{self.url}/creditd.v1.{method}", json.dumps(request).encode(), headers)
+        post = urllib.request.Request(
+            f"{self.url}/creditd.v1.{method}", json.dumps(request).encode(), headers
+        )
         with urllib.request.urlopen(post, timeout=30) as reply:
             return json.load(reply)
 

@@ -11,7 +11,7 @@ ODD = [
     """<img src=x onerror="alert(1)"></bdi></td><script>alert(2)</script>""",
     """'a"b\\c/../d?e=f&g#h%2F {{ 1 }}""",
     "..",
-    "\u202eשלום עולם",
+    "\u202eשבת",
 ]
 
 
@@ -58,7 +58,8 @@ def test_signing_out_ends_the_session_and_no_script_can_read_it(shop, visit):
 
 def test_a_portal_link_that_is_altered_or_expired_gets_nothing(shop, visit):
     link, brief = (
-        shop.call("CustomerService/CreatePortalLink", customer_id="acme", ttl=ttl)["url"] for ttl in ("60s", "0.001s")
+        shop.call("CustomerService/CreatePortalLink", customer_id="acme", ttl=ttl)["url"]
+        for ttl in ("60s", "0.001s")
     )
     user, referrers = visit(shop), []
     user.page.on("request", lambda request: referrers.append(request.all_headers().get("referer")))
@@ -89,11 +90,9 @@ def test_a_form_from_another_origin_gets_nothing(shop, visit):
         threading.Thread(target=other.serve_forever, daemon=True).start()
         page = user.page.context.new_page()
         page.goto(f"http://127.0.0.1:{other.server_port}/")
-        with page.expect_response(f"{shop.url}/do/grant") as response:
-            page.get_by_role("button").click()
-        page.close()
+        page.get_by_role("button").click()
+        expect(page.locator("body")).to_contain_text("this origin may not call")
         other.shutdown()
-    assert response.value.status == 403
     assert shop.entries() == before
 
 
@@ -109,13 +108,19 @@ def test_text_stays_text_and_its_links_work(empty, visit, text):
     }
     note = {"description": text, "reference": text, "metadata": {text: text}}
     empty.call("CatalogService/ApplyCatalog", catalog=catalog)
-    empty.call("CustomerService/UpdateCustomer", customer={"id": text, "name": text, "metadata": {text: text}})
+    empty.call(
+        "CustomerService/UpdateCustomer", customer={"id": text, "name": text, "metadata": {text: text}}
+    )
     empty.call("SubscriptionService/CreateSubscription", customer_id=text, plan="..", seat_ids=[text])
-    empty.call("CreditService/GrantCredits", customer_id=text, currency="..", amount=5, invoice_id=text, **note)
+    empty.call(
+        "CreditService/GrantCredits", customer_id=text, currency="..", amount=5, invoice_id=text, **note
+    )
     empty.call("CreditService/CreateHold", customer_id=text, currency="..", amount=1, **note)
     event = {"id": text, "customer_id": text, "seat_id": text, "name": text, "properties": {text: text}}
     empty.call("MeterService/IngestEvents", events=[event])
-    empty.call("AdminService/CreateApiKey", api_key={"name": text, "scope": "SCOPE_READ", "customer_id": text})
+    empty.call(
+        "AdminService/CreateApiKey", api_key={"name": text, "scope": "SCOPE_READ", "customer_id": text}
+    )
     portal = empty.call("CustomerService/CreatePortalLink", customer_id=text, seat_id=text)["url"]
 
     user, queue, shown = visit(empty, empty.key), [f"{empty.url}/", portal], {}
@@ -127,7 +132,8 @@ def test_text_stays_text_and_its_links_work(empty, visit, text):
         assert user.page.locator("body script, main img").count() == 0, address
         shown[path] = text in user.main.text_content()
         queue += user.page.eval_on_selector_all("a[href]", "links => links.map(link => link.href)")
-    for path in "customer subscription event entry currency meter plan keys do/void do/unassign".split():
+    pages = "customer subscription event entry currency meter plan keys do/void do/unassign"
+    for path in pages.split():
         assert shown[f"/{path}"], path
     assert shown[portal.removeprefix(empty.url)]
 

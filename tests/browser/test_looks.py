@@ -68,7 +68,9 @@ def test_every_page_is_accessible_and_fits(demo, visit, scheme, width):
     assert faults == []
 
 
-@pytest.mark.parametrize("address", ["/?range=90d", "/customer/usage?id=harborlight&range=90d", "/plan?id=pro"])
+@pytest.mark.parametrize(
+    "address", ["/?range=90d", "/customer/usage?id=harborlight&range=90d", "/plan?id=pro"]
+)
 def test_a_first_load_is_small(demo, visit, address):
     page = visit(demo).page
     page.goto(address, wait_until="networkidle")

@@ -33,7 +33,9 @@ def test_each_first_step_has_a_command_that_works(empty, visit):
     user = visit(empty, empty.key)
     for _ in range(4):
         command = user.main.locator("pre").text_content()
-        subprocess.run(["bash", "-c", f"CREDITD_API_KEY=$0; {command} --fail --silent", empty.key], check=True)
+        subprocess.run(
+            ["bash", "-c", f"CREDITD_API_KEY=$0; {command} --fail --silent", empty.key], check=True
+        )
         user.page.reload()
     expect(user.main).not_to_contain_text("Make your first charge")
     assert empty.available("acme") == "99.00"
@@ -53,7 +55,9 @@ def test_support_helps_a_customer_who_was_refused(shop, visit, scripts):
     user.press("Grant credits")
     user.fill({"Amount": "50.005", "Reason": "Sorry for the trouble"})
     user.press("Review")
-    expect(user.field("Amount")).to_have_accessible_description("Amount has more than the 2 decimals of credits.")
+    expect(user.field("Amount")).to_have_accessible_description(
+        "Amount has more than the 2 decimals of credits."
+    )
     expect(user.field("Reason")).to_have_value("Sorry for the trouble")
     user.fill({"Amount": "50"})
     user.press("Review")
@@ -160,7 +164,9 @@ def test_saving_a_definition_unchanged_changes_nothing(demo, visit):
     odd = {
         "currencies": [{"key": "odd", "precision": 0, "policy": terms}],
         "meters": [{"key": "odd", "fallback": True, "filters": [{"any_of": either}], "price": price}],
-        "plans": [{"key": "odd", "benefits": [{"currency": "odd", "amount": 1}], "meter_prices": {"odd": price}}],
+        "plans": [
+            {"key": "odd", "benefits": [{"currency": "odd", "amount": 1}], "meter_prices": {"odd": price}}
+        ],
     }
     demo.call("CatalogService/ApplyCatalog", catalog=odd)
     before, user = catalogue(), visit(demo)
