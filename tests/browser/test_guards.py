@@ -7,12 +7,8 @@ import pytest
 from playwright.sync_api import expect
 
 GRANT = {"customer_id": "acme", "currency": "credits", "amount": "5", "description": "why", "step": "send"}
-ODD = [
-    """<img src=x onerror="alert(1)"></bdi></td><script>alert(2)</script>""",
-    """'a"b\\c/../d?e=f&g#h%2F {{ 1 }}""",
-    "..",
-    "\u202eשבת",
-]
+MARKUP = """<img src=x onerror="alert(1)"></bdi></td><script>alert(2)</script>"""
+ODD = {"all": MARKUP + """'a"b\\c/../d?e=f&g#h%2F {{ 1 }} \u202eשבת""", "dots": ".."}
 
 
 def test_a_read_key_changes_nothing(shop, visit):
@@ -96,7 +92,7 @@ def test_a_form_from_another_origin_gets_nothing(shop, visit):
     assert shop.entries() == before
 
 
-@pytest.mark.parametrize("text", ODD)
+@pytest.mark.parametrize("text", ODD.values(), ids=ODD)
 def test_text_stays_text_and_its_links_work(empty, visit, text):
     price = {"currency": "..", "credits": 1, "overrides": [{"match": {text: text}, "credits": 2}]}
     month = {"count": 1, "unit": "INTERVAL_UNIT_MONTH"}

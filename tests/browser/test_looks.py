@@ -7,7 +7,9 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 
 FOLDER = os.environ.get("CREDITD_TEST_SCREENSHOTS")
-LOOKS = [("light", 1280), ("dark", 360), *([("dark", 1280), ("light", 360)] if FOLDER else [])]
+LOOKS = [("dark", 360), *([("dark", 1280), ("light", 360)] if FOLDER else [])]
+# What can differ with the colours or the width.
+RULES_OF_LOOKS = ["color-contrast", "link-in-text-block", "scrollable-region-focusable", "target-size"]
 RULES = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa", "best-practice"]
 FIRST_LOAD_BYTES = 150_000
 # The states that no link leads to first: an address, and then words to press or values to fill in.
@@ -32,29 +34,36 @@ TOURS = [
 
 
 def judge(user, name):
+    """The page is light and wide, and is left so."""
     page, faults = user.page, []
-    results = Axe().run(page, options={"runOnly": RULES, "resultTypes": ["violations"]})
-    for violation in results.response["violations"]:
+    results = Axe().run(page, options={"runOnly": RULES, "resultTypes": ["violations"]}).response
+    for scheme, width in [*LOOKS, ("light", 1280)]:
+        page.emulate_media(color_scheme=scheme)
+        page.set_viewport_size({"width": width, "height": 800})
+        if (scheme, width) in LOOKS:
+            options = {"runOnly": RULES_OF_LOOKS, "resultTypes": ["violations"]}
+            results["violations"] += page.evaluate("options => axe.run(options)", options)["violations"]
+        if page.evaluate("document.documentElement.scrollWidth > innerWidth"):
+            faults.append(f"it scrolls sideways at {width}")
+        if FOLDER:
+            file = re.sub("[^a-z0-9]+", "-", f"{scheme} {width} {name}")
+            page.screenshot(path=f"{FOLDER}/{file}.png", full_page=True)
+    for violation in results["violations"]:
         faults.append(f"{violation['id']}: {[node['html'][:120] for node in violation['nodes'][:2]]}")
-    if page.evaluate("document.documentElement.scrollWidth > innerWidth"):
-        faults.append("it scrolls sideways")
     faults += re.findall(r"\b[A-Z]{3,}_[A-Z_]+\b", user.main.inner_text().replace("CREDITD_API_KEY", ""))
-    if FOLDER:
-        page.screenshot(path=f"{FOLDER}/{re.sub(r'[^a-z0-9]+', '-', name.lower())}.png", full_page=True)
     return [f"{name}: {fault}" for fault in faults]
 
 
-@pytest.mark.parametrize(("scheme", "width"), LOOKS)
-def test_every_page_is_accessible_and_fits(demo, visit, scheme, width):
-    user = visit(demo, color_scheme=scheme, viewport={"width": width, "height": 800})
-    queue, seen, faults = ["/", "/customer?id=harborlight", "/customer?id=tidewell"], set(), []
+def test_every_page_is_accessible_and_fits(demo, visit):
+    user = visit(demo, viewport={"width": 1280, "height": 800})
+    queue, seen, faults = ["/", "/customer?id=harborlight"], set(), []
     while queue:
         path = (address := queue.pop(0)).partition("?")[0]
         if path in seen or path.endswith("/export"):
             continue
         seen.add(path)
         user.page.goto(address)
-        faults += judge(user, f"{scheme} {width} {path}")
+        faults += judge(user, path)
         links = "links => links.map(link => link.getAttribute('href'))"
         queue += user.page.eval_on_selector_all("a[href^='/']", links)
     assert {"/entry", "/event", "/subscription", "/webhook", "/do/change", "/do/release"} <= seen
@@ -64,8 +73,8 @@ def test_every_page_is_accessible_and_fits(demo, visit, scheme, width):
         user.page.goto(address)
         for step in steps:
             user.fill(step) if isinstance(step, dict) else user.press(step)
-        faults += judge(user, f"{scheme} {width} {address} {len(steps)}")
-    assert faults == []
+        faults += judge(user, f"{address} {len(steps)}")
+    assert not faults, "\n".join(faults)
 
 
 @pytest.mark.parametrize(

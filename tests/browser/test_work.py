@@ -56,7 +56,7 @@ def test_support_helps_a_customer_who_was_refused(shop, visit, scripts):
     user.fill({"Amount": "50.005", "Reason": "Sorry for the trouble"})
     user.press("Review")
     expect(user.field("Amount")).to_have_accessible_description(
-        "Amount has more than the 2 decimals of credits."
+        'Amount has more than the 2 decimals of currency "credits".'
     )
     expect(user.field("Reason")).to_have_value("Sorry for the trouble")
     user.fill({"Amount": "50"})
@@ -161,12 +161,11 @@ def test_saving_a_definition_unchanged_changes_nothing(demo, visit):
     }
     either = [{"property": "a", "value": "two\nlines"}, {"property": "b", "operator": 3, "value": "1"}]
     price = {"currency": "odd", "tiers": [{"up_to": 5, "credits": 0}, {"credits": "0.000000000001"}]}
+    week, benefit = {"count": 1, "unit": "INTERVAL_UNIT_WEEK"}, {"currency": "odd", "amount": 1}
     odd = {
         "currencies": [{"key": "odd", "precision": 0, "policy": terms}],
         "meters": [{"key": "odd", "fallback": True, "filters": [{"any_of": either}], "price": price}],
-        "plans": [
-            {"key": "odd", "benefits": [{"currency": "odd", "amount": 1}], "meter_prices": {"odd": price}}
-        ],
+        "plans": [{"key": "odd", "interval": week, "benefits": [benefit], "meter_prices": {"odd": price}}],
     }
     demo.call("CatalogService/ApplyCatalog", catalog=odd)
     before, user = catalogue(), visit(demo)

@@ -4,7 +4,7 @@ use std::{io::Write, sync::Arc};
 
 use axum::{
     Router,
-    body::{Body, Bytes, HttpBody},
+    body::{Body, HttpBody},
     extract::{Path, Request, State},
     middleware::{self, Next},
     response::{IntoResponse, Redirect, Response},
@@ -22,19 +22,18 @@ use super::{
         bills, catalog, customer, customers, events, export, failure, grants, keys, ledger,
         overview, shell, subscriptions, usage, webhooks,
     },
-    forms::values::Values,
+    forms::posted,
     portal,
     session::{self, Context},
     view::{
         assets::{ASSETS, VERSION},
-        link::{Link, pairs},
+        link::Link,
         page::{Page, Setting},
     },
     visit::Visit,
 };
 
-/// A price with all the rates that it may have fits.
-const MAX_INPUTS: usize = 8_000;
+const MAX_FORM_BYTES: usize = 2 << 20;
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
     connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
 
@@ -85,7 +84,7 @@ async fn act(
     method: Method,
     uri: Uri,
     headers: HeaderMap,
-    body: Bytes,
+    body: Body,
 ) -> Response {
     let answer = |visit: Arc<Visit>| async move {
         let action =
@@ -93,19 +92,11 @@ async fn act(
         if method != Method::POST {
             return Ok(shown(&visit, &flow::open(&visit, action).await?));
         }
-        let posted = pairs(&body);
-        if posted.len() > MAX_INPUTS {
-            return Err(Status::invalid_argument(
-                "this is too large for a form: use a catalogue file",
-            )
-            .into());
-        }
-        Ok(
-            match flow::post(&visit, action, &Values::of(&posted)).await? {
-                flow::Next::Show(page) => shown(&visit, &page),
-                flow::Next::Go(link) => Redirect::to(&link.to_string()).into_response(),
-            },
-        )
+        let values = posted::read(body, MAX_FORM_BYTES).await?;
+        Ok(match flow::post(&visit, action, &values).await? {
+            flow::Next::Show(page) => shown(&visit, &page),
+            flow::Next::Go(link) => Redirect::to(&link.to_string()).into_response(),
+        })
     };
     visited(&context, &uri, &headers, answer).await
 }

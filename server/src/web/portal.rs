@@ -7,8 +7,8 @@ use axum::{
 };
 use creditd_client::{
     Balance, Currency, Decimal, Entry, EntryType, Error, GetCallerRequest, GetCustomerRequest,
-    GetReportRequest, GetUsageHistoryRequest, GetWalletRequest, GrantState, ListEntriesRequest,
-    ListGrantsRequest, ListWalletsRequest, Result, Wallet,
+    GetReportRequest, GetUsageHistoryRequest, GetWalletRequest, GrantState, LimitStatus,
+    ListEntriesRequest, ListGrantsRequest, ListWalletsRequest, Result, Wallet,
 };
 use http::{StatusCode, Uri};
 
@@ -90,7 +90,7 @@ impl Portal {
 
     fn standing(&self, tab: &Tab<'_>) -> Option<Section> {
         let wallet = tab.wallet.as_ref()?;
-        let is_own = |status: &&creditd_client::LimitStatus| match tab.is_part {
+        let is_own = |status: &&LimitStatus| match tab.is_part {
             true => status.limit.per_seat || status.limit.seat_id == self.seat,
             false => status.limit.seat_id.is_empty() || status.limit.seat_id == self.seat,
         };

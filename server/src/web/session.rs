@@ -1,7 +1,7 @@
 //! Signing in and out. A session is the visitor's key, sealed in a cookie, so the servers keep none.
 
 use axum::{
-    body::Bytes,
+    body::Body,
     extract::State,
     response::{IntoResponse, Redirect, Response},
 };
@@ -10,10 +10,11 @@ use creditd_client::{Error, GetCallerRequest};
 use http::{HeaderMap, StatusCode, Uri, header};
 
 use super::{
+    forms::posted,
     gateway::Gateway,
     view::{
         form::{Complaint, Control, Form, Input, Item},
-        link::{Link, pairs},
+        link::Link,
         page::{Frame, Page, Section, Setting},
         words::sentence,
     },
@@ -25,6 +26,7 @@ use crate::{
 };
 
 const COOKIE: &str = "creditd_session";
+const MAX_FORM_BYTES: usize = 1_024;
 const LIFETIME: TimeDelta = TimeDelta::hours(12);
 
 /// What every page needs.
@@ -115,10 +117,10 @@ pub async fn sign_in(
     State(context): State<Context>,
     uri: Uri,
     headers: HeaderMap,
-    body: Bytes,
+    body: Body,
 ) -> Response {
-    let typed = pairs(&body).into_iter().find(|(name, _)| name == "key");
-    let Some(secret) = typed.and_then(|(_, key)| Secret::parse(key.trim())) else {
+    let typed = posted::read(body, MAX_FORM_BYTES).await.unwrap_or_default();
+    let Some(secret) = Secret::parse(typed.text_at("key").trim()) else {
         return sign_in_page(
             &uri,
             "That is no API key. One starts with creditd_ and has 51 characters.".into(),

@@ -132,20 +132,21 @@ impl<'a> Flow<'a> {
             more: self.items(self.action.more),
             ..self.last_step()
         };
-        let folded = self.action.more.iter().filter(|&&path| path != EVENT_ID);
-        let is_set = |item: &Item| {
-            layout::summary(std::slice::from_ref(item)).any(|(_, text)| !text.is_empty())
-        };
-        let has_items = |path: &&str| {
+        // An item that was just added is still blank.
+        let has_items = |path: &str| {
             self.values
                 .get(path)
                 .is_some_and(|list| list.items().next().is_some())
         };
-        form.is_unfolded = folded.clone().any(has_items)
-            || self
-                .items(&Vec::from_iter(folded.copied()))
-                .iter()
-                .any(is_set);
+        let is_set = |(&path, (_, said)): (&&str, (String, Text))| {
+            path != EVENT_ID && (has_items(path) || !said.is_empty())
+        };
+        form.is_unfolded = self
+            .action
+            .more
+            .iter()
+            .zip(layout::summary(&form.more))
+            .any(is_set);
         if self.is_reviewed() {
             (form.submit, form.is_destructive) = (("Review".into(), "review"), false);
         }

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use chrono::{Months, NaiveDate, NaiveTime};
 use creditd_client::{
-    BillState, Currency, Decimal, DeliveryState, GetReportRequest, GetTopCustomersRequest,
-    GetUsageHistoryRequest, ListBillsRequest, ListDeliveriesRequest, ListOverageChargesRequest,
-    ListWebhooksRequest, OverageChargeState, ReportRow, Result,
+    BillState, Currency, Decimal, Delivery, DeliveryState, GetReportRequest,
+    GetTopCustomersRequest, GetUsageHistoryRequest, IntervalUnit, ListBillsRequest,
+    ListDeliveriesRequest, ListOverageChargesRequest, ListWebhooksRequest, OverageChargeState,
+    ReportRow, Result,
 };
 
 use super::first_steps;
@@ -144,7 +145,7 @@ async fn failing_webhooks(visit: &Visit) -> Result<Vec<Text>> {
             .page_size(COUNTED);
         if !webhook.disabled {
             let deliveries = visit.api.call(recent).await?.deliveries;
-            let has_failed = |one: &creditd_client::Delivery| {
+            let has_failed = |one: &Delivery| {
                 one.state != DeliveryState::Succeeded && !one.last_error.is_empty()
             };
             problem = deliveries
@@ -199,8 +200,8 @@ async fn attention(visit: &Visit, range: &Range) -> Result<Section> {
     let unmatched = Vec::from_iter(history.rows.iter().filter(|row| row.meter.is_empty()));
     let unmatched = unmatched.last().map(|last| {
         let events = count(unmatched.iter().map(|row| row.events).sum::<i64>(), "event");
-        let until = (range.unit == creditd_client::IntervalUnit::Day)
-            .then(|| last.start_time.date_naive().to_string());
+        let until =
+            (range.unit == IntervalUnit::Day).then(|| last.start_time.date_naive().to_string());
         let list = visit
             .link("/events")
             .with("result", "no_meter")

@@ -1,7 +1,8 @@
 //! Why a customer is refused. A refusal leaves no trace, so this reads the wallet as it is now.
 
 use creditd_client::{
-    CheckDebitRequest, Currency, Decimal, Error, ErrorReason, GetWalletRequest, Result, Wallet,
+    CheckDebitRequest, Currency, Decimal, Error, ErrorReason, GetWalletRequest, LimitStatus,
+    Result, Wallet,
 };
 
 use crate::web::{
@@ -60,7 +61,7 @@ pub fn trouble(wallet: &Wallet) -> Option<(&'static str, String)> {
     {
         return None;
     }
-    let is_shared = |status: &&creditd_client::LimitStatus| status.limit.seat_id.is_empty();
+    let is_shared = |status: &&LimitStatus| status.limit.seat_id.is_empty();
     if let Some(reached) = wallet
         .limits
         .iter()

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use chrono::NaiveDateTime;
-use creditd_client::DateTime;
+use creditd_client::{DateTime, Utc};
 use prost_reflect::{DynamicMessage, FieldDescriptor, Kind, MapKey, MessageDescriptor, Value};
 use prost_types::{Duration, FieldMask, Timestamp};
 
@@ -42,13 +42,13 @@ pub fn parts_of(field: &FieldDescriptor) -> Option<MessageDescriptor> {
     message.filter(|message| ![DURATION, FIELD_MASK, TIMESTAMP].contains(&message.full_name()))
 }
 
-pub fn parse_time(text: &str) -> Option<DateTime<creditd_client::Utc>> {
+pub fn parse_time(text: &str) -> Option<DateTime<Utc>> {
     let parse = |pattern| NaiveDateTime::parse_from_str(text, pattern).ok();
     Some(parse(MINUTES).or_else(|| parse(SECONDS))?.and_utc())
 }
 
 /// To the second, which is all that a browser's input keeps.
-pub fn time_text(time: DateTime<creditd_client::Utc>) -> String {
+pub fn time_text(time: DateTime<Utc>) -> String {
     let text = time.format("%Y-%m-%dT%H:%M:%S").to_string();
     text.strip_suffix(":00").unwrap_or(&text).into()
 }

@@ -4,4 +4,5 @@
 pub mod labels;
 pub mod layout;
 pub mod message;
+pub mod posted;
 pub mod values;

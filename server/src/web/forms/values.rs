@@ -60,8 +60,11 @@ impl Values {
 
     /// Adds an item to this list.
     pub fn push(&mut self) -> &mut Self {
-        self.renumber();
-        let next = Key::Index(self.items().count());
+        let last = self.children.range(..=Key::Index(usize::MAX)).next_back();
+        let next = match last {
+            Some((Key::Index(last), _)) => Key::Index(last.saturating_add(1)),
+            _ => Key::Index(0),
+        };
         self.children.entry(next).or_default()
     }
 
@@ -75,18 +78,11 @@ impl Values {
     }
 
     fn renumber(&mut self) {
-        if self
+        let items = self
             .children
-            .keys()
-            .rfind(|key| matches!(key, Key::Index(_)))
-            > Some(&Key::Index(self.items().count().saturating_sub(1)))
-        {
-            let items = self
-                .children
-                .extract_if(.., |key, _| matches!(key, Key::Index(_)));
-            let items = Vec::from_iter(items.map(|(_, item)| item));
-            self.children.extend((0..).map(Key::Index).zip(items));
-        }
+            .extract_if(.., |key, _| matches!(key, Key::Index(_)));
+        let items = Vec::from_iter(items.map(|(_, item)| item));
+        self.children.extend((0..).map(Key::Index).zip(items));
     }
 
     pub fn items(&self) -> impl Iterator<Item = &Self> {
