@@ -4,7 +4,7 @@ use minicbor::{Decode, Encode};
 
 use super::{
     payment::Payment,
-    shift::{Costs, Reckoning, Shift, ShiftKind},
+    shift::{Costs, Counted, Rate, Reckoning, Shift, ShiftKind},
 };
 use crate::domain::{
     catalog::plan::BenefitKey,
@@ -301,6 +301,29 @@ impl IntervalAccount {
                 line.excess = (line.excess + excess.1).max(Amount::ZERO);
             }
         }
+    }
+
+    /// Adds to one benefit's `repaid` and `undone` at a shift. Returns the rate of what it spent there.
+    pub fn amend_repayments(
+        &mut self,
+        shift: u32,
+        benefit: &BenefitKey,
+        repaid: Amount,
+        undone: Counted,
+    ) -> Option<Rate> {
+        let shift = self
+            .shifts
+            .get_mut(shift.checked_sub(self.folded)? as usize)?;
+        let line = shift
+            .lines
+            .iter_mut()
+            .find(|line| line.benefit == *benefit)?;
+        line.repaid += repaid;
+        line.undone += undone;
+        Some(Rate {
+            price: shift.price,
+            quota: line.quota,
+        })
     }
 
     /// Makes the shifts before this one final, so that the record does not grow with them.

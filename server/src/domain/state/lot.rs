@@ -2,6 +2,7 @@
 
 use minicbor::{Decode, Encode};
 
+use super::shift::Rate;
 use super::slot::SlotId;
 use crate::domain::{
     catalog::policy::{OverageBehavior, OveragePolicy},
@@ -154,6 +155,9 @@ pub struct Repaid {
     /// The credits' part of the grant's cost.
     #[n(2)]
     pub value: Option<Money>,
+    /// For an increase's credits, once a change of plan has counted them as spent.
+    #[n(3)]
+    pub rate: Option<Rate>,
 }
 
 /// Where in a lot a debit's overage starts.

@@ -1,10 +1,12 @@
 //! A change of plan or seats in an interval's account, and what the changes so far cost.
 
+use std::ops::AddAssign;
+
 use minicbor::{Decode, Encode};
 
 use crate::domain::{
     catalog::plan::BenefitKey,
-    values::{amount::Amount, ids::InvoiceId, time::Time},
+    values::{amount::Amount, ids::InvoiceId, omitted, time::Time},
 };
 
 /// A change of plan or seats, as far as it bears on the cost.
@@ -70,6 +72,50 @@ pub struct Line {
     /// The benefit that has taken over its excess.
     #[n(4)]
     pub heir: Option<BenefitKey>,
+    /// The part of `spent` with which increases repaid overage. A decrease can undo that.
+    #[cbor(n(5), with = "omitted", has_nil)]
+    pub repaid: Amount,
+    /// The repayments that this change has undone.
+    #[cbor(n(6), with = "omitted", has_nil)]
+    pub undone: Counted,
+}
+
+/// A plan's price, and the credits of one benefit that it buys.
+#[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
+pub struct Rate {
+    #[n(0)]
+    pub price: Amount,
+    #[n(1)]
+    pub quota: Amount,
+}
+
+impl Rate {
+    /// What spent `credits` add to the average. Without a quota they have no price, and add nothing.
+    pub fn count(self, credits: Amount) -> Counted {
+        match self.quota.is_positive() {
+            true => Counted {
+                credits,
+                worth: self.price.scale(credits, self.quota),
+            },
+            false => Counted::default(),
+        }
+    }
+}
+
+/// Spent credits, and what they were worth when they were spent.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Encode, Decode)]
+pub struct Counted {
+    #[n(0)]
+    pub credits: Amount,
+    #[n(1)]
+    pub worth: Amount,
+}
+
+impl AddAssign for Counted {
+    fn add_assign(&mut self, more: Self) {
+        self.credits += more.credits;
+        self.worth += more.worth;
+    }
 }
 
 /// Names a shift.
@@ -188,6 +234,15 @@ impl Reckoning {
                 price.scale(line.spent, line.quota),
             );
         }
+        // They leave at the worth that they came with, or their plan's price would stay in the average.
+        if let Some((_, sum, worth)) = self.spent.iter_mut().find(|(key, ..)| *key == line.benefit)
+        {
+            *sum = sum.less(line.undone.credits);
+            *worth = match sum.is_zero() {
+                true => Amount::ZERO,
+                false => worth.less(line.undone.worth),
+            };
+        }
     }
 
     fn of(base: Amount) -> Self {
@@ -202,7 +257,7 @@ impl Reckoning {
     }
 
     fn prorate(&mut self, shift: &Shift, difference: Amount) {
-        let is_idle = shift.lines.iter().all(|line| !line.spent.is_positive());
+        let is_idle = shift.lines.iter().all(|line| line.spent <= line.repaid);
         // One with no higher a base and no higher a surcharge makes another needless.
         self.run.retain(|&(time, base, surcharge)| {
             time == shift.time && is_idle && (base < self.base || surcharge < self.surcharge)

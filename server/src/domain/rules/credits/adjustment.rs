@@ -187,7 +187,9 @@ pub fn undo(txn: &mut Txn<'_>, wallet: &mut Wallet, index: usize, note: &Note) -
             wallet.top_ups.get_or_insert_default().cancelled = Some(txn.now());
         }
     }
-    let undone = repayment::bring_back(txn, wallet, index, Amount::TOTAL_LIMIT, EntryType::Void)?;
+    let (undone, _) =
+        repayment::bring_back(txn, wallet, index, Amount::TOTAL_LIMIT, EntryType::Void)?;
+    wallet.note_spent(index, -undone);
     wallet.note_lost(index, undone);
     let Some(then) = bought else { return Ok(()) };
     let holder = slot::holder(txn, wallet, wallet.grants[index].slot())?;

@@ -7,6 +7,7 @@ use crate::domain::{
         ledger::{Account, Allocation, Cause, EntryType},
         lot::{Fate, Lot, OpenLot, Repaid, total_of},
         record::Key,
+        shift::Counted,
         source::Source,
         stop::Step,
         txn::Txn,
@@ -73,6 +74,7 @@ pub fn repay_debtor(
                 },
                 debtor: debtor.clone(),
                 value: taken.value,
+                rate: None,
             });
         }
     }
@@ -121,22 +123,22 @@ pub fn repay_from_arrivals(txn: &mut Txn<'_>, wallet: &mut Wallet) -> Step<()> {
     Ok(())
 }
 
-/// Undoes up to `most` of what a grant has repaid, last first, and returns how much. The credits
-/// leave by an entry of this `kind`.
+/// Undoes up to `most` of what a grant has repaid, last first, and returns how much, with what
+/// changes of plan had counted of it. The credits leave by an entry of this `kind`.
 pub fn bring_back(
     txn: &mut Txn<'_>,
     wallet: &mut Wallet,
     index: usize,
     most: Amount,
     kind: EntryType,
-) -> Step<Amount> {
+) -> Step<(Amount, Counted)> {
     let grant = &wallet.grants[index];
     let (id, cause) = (grant.id, grant.cause());
     let mut repaid = match &grant.repaid {
         None if grant.source == Source::AutoTopUp => repaid_in_format_1(txn, wallet, grant)?,
         repaid => repaid.clone().unwrap_or_default(),
     };
-    let mut undone = Amount::ZERO;
+    let (mut undone, mut counted) = (Amount::ZERO, Counted::default());
     while undone < most
         && let Some(last) = repaid.last_mut()
     {
@@ -148,6 +150,9 @@ pub fn bring_back(
         let credits = all.split_off(most - undone);
         (last.lot.outstanding, last.value) = (all.amount, all.value);
         undone += credits.amount;
+        if let Some(rate) = last.rate {
+            counted += rate.count(credits.amount);
+        }
         slot::visit(txn, wallet, &last.debtor, |txn, debtor| {
             reopen(txn, debtor, last.lot, credits, kind, &cause)
         })?;
@@ -157,8 +162,7 @@ pub fn bring_back(
     grant.repaid = Some(repaid)
         .filter(|_| undone.is_positive())
         .or(grant.repaid.take());
-    wallet.note_spent(index, -undone);
-    Ok(undone)
+    Ok((undone, counted))
 }
 
 /// Which lots it went to is not known, so it comes back as one.
@@ -180,6 +184,7 @@ fn repaid_in_format_1(txn: &mut Txn<'_>, wallet: &Wallet, grant: &Grant) -> Step
         lot,
         debtor: wallet.key.clone(),
         value: credits.value,
+        rate: None,
     }])
 }
 

@@ -14,7 +14,7 @@ use crate::domain::{
         journal::Journal,
         ledger::EntryType,
         missed::{End, Offset},
-        shift::ShiftId,
+        shift::{Counted, ShiftId},
         source::Source,
         stop::Step,
         txn::Txn,
@@ -51,6 +51,8 @@ pub struct Excess {
     pub after: Amount,
     /// What the heir answers for in place of `after`.
     pub bequest: Amount,
+    /// The repayments that were undone, and so are no longer spent.
+    pub undone: Counted,
 }
 
 /// Moves from the `old` feed to the `new` one by the difference: for the time left or, if `is_whole`,
@@ -87,7 +89,13 @@ pub fn prorate(
         if old.full == new.full && !step.switch.restarts {
             (new.span.start, new.given) = (old.span.start, old.given);
         } else {
-            had = take_back(txn, wallet, stream, had - earned.floor(precision))?;
+            had = take_back(
+                txn,
+                wallet,
+                stream,
+                had - earned.floor(precision),
+                &mut excess.undone,
+            )?;
             excess.closing = had.less(old.lost);
             close(
                 &txn.journal,
@@ -138,7 +146,7 @@ pub fn prorate(
             give_terms(wallet, &terms, now);
         }
     }
-    let debt = take_back(txn, wallet, stream, had.less(due))?;
+    let debt = take_back(txn, wallet, stream, had.less(due), &mut excess.undone)?;
     wallet
         .feed_mut(stream)
         .into_iter()
@@ -247,19 +255,23 @@ fn shrink(journal: &mut Journal, wallet: &mut Wallet, index: usize, amount: Amou
     taken
 }
 
-/// Takes unspent credits of the current allowance, newest first. Returns what it could not take.
+/// Takes unspent credits of the current allowance, newest first, and undoes what increases have
+/// repaid, which it adds to `all_undone`. Returns what it could not take.
 fn take_back(
     txn: &mut Txn<'_>,
     wallet: &mut Wallet,
     stream: StreamId,
     mut amount: Amount,
+    all_undone: &mut Counted,
 ) -> Step<Amount> {
     for index in current(wallet, stream, txn.now()).into_iter().rev() {
         if amount.is_positive() {
             amount -= shrink(&mut txn.journal, wallet, index, amount);
         }
         if amount.is_positive() && wallet.grants[index].is_added() {
-            let undone = repayment::bring_back(txn, wallet, index, amount, EntryType::Adjustment)?;
+            let (undone, counted) =
+                repayment::bring_back(txn, wallet, index, amount, EntryType::Adjustment)?;
+            *all_undone += counted;
             let grant = &mut wallet.grants[index];
             grant.amount = grant.amount.less(undone).max(grant.held);
             wallet

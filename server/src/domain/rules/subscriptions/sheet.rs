@@ -7,7 +7,7 @@ use super::{
 use crate::domain::{
     state::{
         account::{Firm, IntervalAccount},
-        shift::{Line, Shift, ShiftId, ShiftKind},
+        shift::{Counted, Line, Shift, ShiftId, ShiftKind},
         subscription::Subscription,
     },
     values::{amount::Amount, ids::InvoiceId, time::Time},
@@ -63,6 +63,7 @@ impl Sheet {
         };
         Places {
             account: Some(self.id.clone()),
+            price: self.account.price,
             is_unpaid: self.account.unpaid().is_positive(),
             shift,
             closing_shift,
@@ -127,6 +128,8 @@ impl Sheet {
                 });
                 let opening = lines().map(|line| Line {
                     spent: Amount::ZERO,
+                    repaid: Amount::ZERO,
+                    undone: Counted::default(),
                     ..line
                 });
                 (

@@ -12,10 +12,10 @@ use crate::domain::{
     },
     rules::credits::{lookup, settlement},
     state::{
-        feed::{Feed, FeedState},
+        feed::{Feed, FeedState, StreamId},
         lot::Closing,
         missed::{Debtor, Offset},
-        shift::{Line, ShiftId},
+        shift::{Counted, Line, Rate, ShiftId},
         stop::Step,
         subscription::{Stream, Subscription},
         txn::Txn,
@@ -34,6 +34,8 @@ pub struct Places {
     pub shift: Option<ShiftId>,
     /// The end of the old cycle, if a new one is prorated.
     pub closing_shift: Option<ShiftId>,
+    /// The price that has been in force.
+    pub price: Amount,
     /// The invoice waits for money already.
     pub is_unpaid: bool,
 }
@@ -155,8 +157,19 @@ impl Run<'_> {
             false,
         );
         let (mut slice, mut debt) = (None, inherited.amount);
+        for target in &targets {
+            let feed = txn
+                .peek::<Wallet>(target.key.clone())?
+                .and_then(|wallet| wallet.feed(stream));
+            tally.line.quota += feed.map_or(Amount::ZERO, |feed| feed.quota);
+        }
+        let rate = Rate {
+            price: self.places.price,
+            quota: tally.line.quota,
+        };
         for target in targets {
             let mut wallet = lookup::planned_wallet(txn, &target.key)?;
+            tally.line.repaid += rate_repayments(&mut wallet, stream, rate);
             let old = wallet
                 .feed_mut(stream)
                 .map(|feed| self.take_stock(feed, precision, &mut tally.line));
@@ -285,7 +298,6 @@ impl Run<'_> {
     /// Moves what a feed has spent to the account's line, and returns it as the change finds it.
     fn take_stock(&self, feed: &mut Feed, precision: Precision, line: &mut Line) -> Feed {
         line.spent += std::mem::take(&mut feed.spent);
-        line.quota += feed.quota;
         if self.switch.was_cancelled && feed.benefit.on_payment {
             // What has arrived beyond the plan that was paid for offsets what is paid for from now on.
             let arrived = (feed.entitled.floor(precision) + feed.debt).less(feed.lost);
@@ -343,6 +355,27 @@ impl Run<'_> {
     }
 }
 
+/// Notes the `rate` on what a benefit's increases have repaid since the last change. Returns how much.
+fn rate_repayments(wallet: &mut Wallet, stream: StreamId, rate: Rate) -> Amount {
+    let chapter = wallet.feed(stream).map(|feed| feed.chapter);
+    let increases = wallet.grants.iter_mut().filter(|grant| {
+        grant.allowance.as_ref().is_some_and(|terms| {
+            terms.stream == stream
+                && Some(terms.chapter) == chapter
+                && terms.is_added
+                && terms.rolled == 0
+        })
+    });
+    let mut sum = Amount::ZERO;
+    for repaid in increases.flat_map(|grant| grant.repaid.iter_mut().flatten()) {
+        if repaid.rate.is_none() {
+            repaid.rate = Some(rate);
+            sum += repaid.lot.outstanding;
+        }
+    }
+    sum
+}
+
 impl Tally {
     fn new(benefit: &BenefitKey, heir: Option<&BenefitKey>) -> Self {
         Self {
@@ -352,6 +385,8 @@ impl Tally {
                 quota: Amount::ZERO,
                 excess: Amount::ZERO,
                 heir: heir.cloned(),
+                repaid: Amount::ZERO,
+                undone: Counted::default(),
             },
             closing_excess: Amount::ZERO,
             kept: Amount::ZERO,
@@ -363,6 +398,7 @@ impl Tally {
 
     fn add(&mut self, excess: &Excess, wallet: &Wallet, places: &Places) {
         self.line.excess += excess.after;
+        self.line.undone += excess.undone;
         self.closing_excess += excess.closing;
         if excess.bequest.is_positive() {
             self.bequest.amount += excess.bequest;

@@ -130,6 +130,8 @@ fn upgrade_stream(
         quota: debt,
         excess,
         heir: None,
+        repaid: Amount::ZERO,
+        undone: Default::default(),
     })
 }
 

@@ -10,6 +10,7 @@ use crate::domain::{
         grant::{Grant, Phase},
         missed::{Boundary, End, Missed, Roll, Turn},
         past::Change,
+        shift::Counted,
         stop::Step,
         trace::Trace,
         txn::Txn,
@@ -279,22 +280,31 @@ fn reprice(
         return Ok(());
     };
     let is_new = |claim: &Claim| claim.chapter == chapter && !claim.is_accounted;
-    let (spent, benefit) = (
-        claims.alter(Amount::TOTAL_LIMIT, is_new, |claim| {
-            claim.is_accounted = true
-        }),
-        turn.stream.benefit(key),
+    let can_be_undone = |claim: &Claim| claim.is_added && claim.repays.is_some();
+    let (spent, repaid) = (
+        claims.total(is_new),
+        claims.total(|claim| is_new(claim) && can_be_undone(claim)),
     );
-    if (spent + excess).is_zero() {
+    let mut undone = Counted::default();
+    for (_, more) in claims.undone.extract_if(.., |(of, _)| Some(*of) == chapter) {
+        undone += more;
+    }
+    if (spent + excess + undone.credits).is_zero() {
         return Ok(());
     }
+    let (benefit, mut rate) = (turn.stream.benefit(key), None);
     invoice::edit_account(txn, &shift.account, |account| {
         account.amend(
             shift.number,
             (&benefit, spent),
             (turn.heir.as_ref().unwrap_or(&benefit), excess),
         );
-    })
+        rate = account.amend_repayments(shift.number, &benefit, repaid, undone);
+    })?;
+    claims.alter(Amount::TOTAL_LIMIT, is_new, |claim| {
+        (claim.is_accounted, claim.rate) = (true, rate.filter(|_| can_be_undone(claim)));
+    });
+    Ok(())
 }
 
 /// Grants that arrived would have repaid the overage.

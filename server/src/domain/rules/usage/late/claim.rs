@@ -8,6 +8,7 @@ use crate::domain::{
         grant::{Grant, Phase},
         ledger::Allocation,
         lot::OverageTerms,
+        shift::{Counted, Rate},
         wallet::Wallet,
     },
     values::{
@@ -50,6 +51,10 @@ pub struct Claim {
     pub is_accounted: bool,
     /// They repay the debt at this place.
     pub repays: Option<usize>,
+    /// They are of an increase, so a decrease can undo what they repay.
+    pub is_added: bool,
+    /// At which a change of plan has counted such a repayment.
+    pub rate: Option<Rate>,
     /// They were held, and rolled over on these terms. That grant had ended by their release and was
     /// never made, so they count as lapsed unless they roll on from it.
     pub passing: Option<Box<Allowance>>,
@@ -79,6 +84,8 @@ pub struct Claims {
     pub credits: Vec<Claim>,
     pub debts: Vec<Debt>,
     pub gains: Vec<Gain>,
+    /// Repayments that one change of plan has counted, and a later one has yet to enter as undone.
+    pub undone: Vec<(Chapter, Counted)>,
 }
 
 pub fn chapter_of(grant: &Grant) -> Option<Chapter> {
@@ -101,6 +108,8 @@ impl Claim {
             chapter: chapter_of(grant),
             is_accounted: false,
             repays: None,
+            is_added: grant.is_added(),
+            rate: None,
             passing: None,
         }
     }
@@ -173,6 +182,8 @@ impl Claims {
                 let undone = claim.credits.split_off(left).amount;
                 self.debts[debt].amount += undone;
                 left -= undone;
+                self.undone
+                    .extend(claim.chapter.zip(claim.rate.map(|rate| rate.count(undone))));
             }
         }
         self.credits

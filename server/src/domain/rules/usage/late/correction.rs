@@ -7,8 +7,9 @@ use crate::domain::{
     state::{
         debit::Part,
         journal::Journal,
-        ledger::{Account, Allocation, Cause, EntryType, total},
+        ledger::{Account, Allocation, Cause, EntryType},
         lot::OpenLot,
+        shift::Rate,
         stop::Step,
         txn::Txn,
         wallet::Wallet,
@@ -30,7 +31,7 @@ pub fn post(
             claim.repays,
             paid.iter_mut().find(|other| other.grant == credits.grant),
         ) {
-            (Some(debt), _) => repayments.push((debt, credits)),
+            (Some(debt), _) => repayments.push((debt, (credits, claim.rate))),
             (None, Some(other)) => other.merge(credits),
             (None, None) => paid.push(credits),
         }
@@ -44,7 +45,7 @@ pub fn post(
             txn,
             wallet,
             debt,
-            Vec::from_iter(own.map(|&(_, credits)| credits)),
+            Vec::from_iter(own.map(|&(_, repayment)| repayment)),
             cause,
         )?);
     }
@@ -199,7 +200,7 @@ fn incur(
     txn: &mut Txn<'_>,
     wallet: &mut Wallet,
     debt: &Debt,
-    repayments: Vec<Allocation>,
+    repayments: Vec<(Allocation, Option<Rate>)>,
     cause: &Cause,
 ) -> Step<Option<Part>> {
     if debt.closed.is_some() {
@@ -214,7 +215,7 @@ fn incur(
         txn,
         wallet,
         Account::Outside,
-        debt.amount + total(&repayments),
+        debt.amount + repayments.iter().map(|(credits, _)| credits.amount).sum(),
         debt.terms,
         cause,
     )?;
@@ -222,7 +223,7 @@ fn incur(
         wallet.lots.retain(|lot| lot.outstanding.is_positive());
         return Ok(None);
     };
-    for credits in repayments {
+    for (credits, rate) in repayments {
         let index = lookup::recall(txn, wallet, credits.grant)?;
         wallet.grants[index].give(credits);
         let lots = Vec::from_iter(
@@ -232,7 +233,12 @@ fn incur(
                 .filter(|lot| lot.id == at.lot)
                 .map(|lot| (*lot, wallet.key.clone())),
         );
+        let known = wallet.grants[index].repaid.as_ref().map_or(0, Vec::len);
         repayment::repay_debtor(txn, wallet, credits.grant, credits.amount, &lots)?;
+        let index = lookup::recall(txn, wallet, credits.grant)?;
+        for repaid in wallet.grants[index].repaid.iter_mut().flatten().skip(known) {
+            repaid.rate = rate;
+        }
     }
     if let Some(billed) = debt.closed {
         // The period's charges together are rounded once.

@@ -425,3 +425,40 @@ fn the_order_of_peaks_and_an_open_hold_are_not_done_again() {
          clock 05-01              | charges 60 for $60",
     );
 }
+
+#[test]
+fn an_undone_repayment_leaves_no_price_in_the_average() {
+    // Half a month at $10 and half at the last plan, and the credits beyond those at $0.10.
+    for (changes, last) in [
+        ("", "tiny  | returned $1.50"),
+        ("large", "tiny  | returned $16.50"),
+        ("large small", "tiny  | returned $1.50"),
+        ("large medium", "tiny  | returned $6.50"),
+        ("medium large", "tiny  | returned $16.50"),
+        ("medium large small", "tiny  | returned $1.50"),
+        // A cheaper plan never costs more, also by way of others.
+        ("medium large", "dear  | returned $15"),
+    ] {
+        let terms = "overage.bill overage.price=$1 overage.repay_on_grant";
+        let changes = changes
+            .split_whitespace()
+            .map(|plan| format!("change to={plan}"));
+        let changes = Vec::from_iter(changes).join("\n");
+        for (on_time, late) in [("event 110", ""), ("", "event 110 at=04-15T23:50")] {
+            scenario(SHOP).play(&format!(
+                "plan small $10 100 {terms}
+                 plan medium $20 160 {terms}
+                 plan large $40 200 {terms}
+                 plan tiny $2 50 {terms}
+                 plan dear $8 10 {terms}
+                 subscribe small
+                 clock 04-15T23:50
+                 {on_time}
+                 clock 04-16
+                 {changes}
+                 {late}
+                 change to={last}"
+            ));
+        }
+    }
+}
