@@ -389,4 +389,20 @@ examples! {
         event 10  # late 1
         clock 2030-03-30T00:10:00    | used 200
         ",
+    a_whole_price_charges_nothing_for_what_an_increase_rounded_away: "
+        plan small $40 10
+        plan large $100 50 to_seats
+        plan whole $10 30 to_seats full
+        s = subscribe small
+        clock 04-01T00:00:00.000001
+        change s to=large    | due $60
+        change s to=whole    | returned $90
+        ",
+    a_whole_price_charges_nothing_for_what_a_short_period_rounded_away: "
+        open 03-28T01:30
+        plan dear $999999999999999.99 100 to_seats
+        plan whole $100 400 to_seats full
+        s = subscribe dear aligned
+        change s to=whole
+        ",
 }

@@ -185,8 +185,11 @@ pub fn replace(
             rollover::lapse(&mut txn.journal, wallet, index);
         }
     }
+    let precision = txn.terms.currency(&wallet.key.currency)?.precision;
     if let Some(old) = old {
-        let unearned = old.full.share_left(old.rate, now);
+        // The fraction that rounding kept back was never issued, so it cannot have been spent.
+        let earned = old.entitled.less(old.full.share_left(old.rate, now));
+        let unearned = old.entitled.floor(precision) - earned;
         // An heir has this debt among its own already.
         let debt = step.heir.map_or(old.debt, |_| Amount::ZERO);
         let beyond = unearned + debt - lapsed - old.lost;
@@ -200,7 +203,6 @@ pub fn replace(
             step.shift,
         );
     }
-    let precision = txn.terms.currency(&wallet.key.currency)?.precision;
     let whole = new.quota - step.supply.slice.rest_of(new.quota, precision);
     new.entitled = whole;
     wallet.set_feed(new);
