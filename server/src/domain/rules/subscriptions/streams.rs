@@ -156,6 +156,8 @@ impl Run<'_> {
             targets.iter().filter(|target| target.is_paid_for).count() as u32,
             false,
         );
+        // What moves to the other recipient arrives there now, so keeping it here would give it twice.
+        let moves = benefit.is_none() && tally.line.heir.is_some() && self.switch.heirs.is_none();
         let (mut slice, mut debt) = (None, inherited.amount);
         for target in &targets {
             let feed = txn
@@ -188,7 +190,9 @@ impl Run<'_> {
             let treatment = match (self.switch.treatment(&key, terms), &old) {
                 (Treatment::Keep, None) => continue,
                 (_, None) if !is_fed => continue,
-                (Treatment::Keep, Some(old)) if old.state != FeedState::Live && !is_fed => {
+                (Treatment::Keep, Some(old))
+                    if moves || old.state != FeedState::Live && !is_fed =>
+                {
                     Treatment::Prorate
                 }
                 (treatment, _) => treatment,

@@ -37,3 +37,16 @@ fn a_benefit_that_keeps_its_credits_is_still_paid_for() {
          change to=small  | returned $0, available 1000; gold: available 4",
     );
 }
+
+#[test]
+fn a_benefit_that_moves_is_not_also_kept() {
+    for (old, new, mode) in [("", "prorated", "none"), ("none", "", "")] {
+        scenario(&format!(
+            "plan pool $10 100 {old}
+             plan seats $10 100 to_seats {new}
+             subscribe pool holders=ann
+             debit 30
+             change to=seats {mode}  | due $0, available 0; @ann available 70"
+        ));
+    }
+}
