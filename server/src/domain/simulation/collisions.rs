@@ -405,4 +405,15 @@ examples! {
         s = subscribe dear aligned
         change s to=whole
         ",
+    a_reading_that_waits_for_payment_outlasts_a_pause: "
+        meter m last standing 0.1
+        plan team 50 on_payment to_seats
+        s = subscribe team holders=bob
+        event 20 @bob
+        clock 05-06
+        pause s
+        clock 07-06
+        resume s
+        confirm s    | @bob used 2
+        ",
 }

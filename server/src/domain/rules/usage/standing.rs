@@ -155,8 +155,9 @@ fn charge(txn: &mut Txn<'_>, key: &WalletKey, reading: &Standing) -> Step<bool> 
     let wallet = txn.peek::<Wallet>(key.clone())?;
     let counter =
         wallet.and_then(|wallet| wallet.counters.iter().find(|counter| counter.counts(meter)));
-    // A vacant slot's reading waits for its next holder.
-    if counter.map_or(Amount::ZERO, |counter| counter.units) == reading.units || key.is_vacant() {
+    // A vacant slot's reading waits for its next holder, and a paused period's for the pause to end.
+    let is_put_off = key.is_vacant() || wallet.is_some_and(|wallet| wallet.period.is_paused);
+    if counter.map_or(Amount::ZERO, |counter| counter.units) == reading.units || is_put_off {
         return Ok(true);
     }
     let mut trial = counter.cloned().unwrap_or_else(|| Counter::new(meter));
