@@ -65,7 +65,7 @@ def test_support_helps_a_customer_who_was_refused(shop, visit, scripts):
     user.control("Grant credits").dblclick()
     user.sees("The credits were granted.")
     user.page.reload()
-    user.sees("It would go through now. It would leave 35.00 available.")
+    user.sees("It would go through now. After it, 35.00 could still be spent.")
     assert [entry.get("description") for entry in shop.entries("acme")].count("Sorry for the trouble") == 1
 
     user.press("Refund", within=user.row("−90.00"))
@@ -175,6 +175,16 @@ def test_saving_a_definition_unchanged_changes_nothing(demo, visit):
             user.press("Edit", "Save")
             user.sees("was saved")
     assert catalogue() == before
+
+
+def test_a_form_that_is_out_of_date_saves_nothing(shop, visit):
+    user = visit(shop, shop.key)
+    user.page.goto("/plan?id=small")
+    user.press("Edit")
+    shop.call("PlanService/UpdatePlan", plan={"key": "small", "name": "Renamed"})
+    user.press("Save")
+    user.sees("changed after you opened the form")
+    assert shop.call("PlanService/GetPlan", key="small")["plan"]["name"] == "Renamed"
 
 
 def test_webhooks_and_keys_can_be_managed(shop, visit):

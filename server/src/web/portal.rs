@@ -52,6 +52,18 @@ struct Tab<'a> {
     is_part: bool,
 }
 
+impl Tab<'_> {
+    /// Whether a seat's own wallet falls back on the shared one.
+    fn overflows(&self) -> bool {
+        let own = self
+            .wallet
+            .as_ref()
+            .filter(|wallet| !wallet.seat_id.is_empty());
+        let overflow = own.and_then(|wallet| wallet.effective_policy.seat_overflow.as_ref());
+        overflow.is_some_and(|overflow| overflow.enabled)
+    }
+}
+
 /// What an entry added to, or took from, what the customer has. Holding credits changes nothing.
 fn net_change(entry: &Entry) -> Decimal {
     let net = |of: &Balance| of.available + of.reserved - of.overage;
@@ -101,6 +113,17 @@ impl Portal {
             )),
             false => Section::whole("").with(Block::Stats(standing::stats(wallet))),
         };
+        let remarks = [
+            (!wallet.active, Tone::Bad, "Spending is blocked for now."),
+            (
+                tab.overflows(),
+                Tone::Info,
+                "When these run out, you spend from your team's shared credits.",
+            ),
+        ];
+        let remarks = remarks.into_iter().filter(|(applies, ..)| *applies);
+        let section =
+            section.with_all(remarks.map(|(_, tone, text)| Block::Notice(tone, text.into())));
         let gauges = Vec::from_iter(
             (!tab.is_part)
                 .then(|| standing::period(wallet))
@@ -201,11 +224,10 @@ impl Portal {
             .customer_id(&self.customer)
             .currency(&tab.currency.key)
             .newest_first(true);
-        request.seat_id = match tab.is_part {
-            true => Some(String::new()),
-            false => Some(self.seat.clone()).filter(|seat| !seat.is_empty()),
-        };
-        let size = if tab.is_part { 2 * ROWS } else { ROWS };
+        // What a seat takes from the shared wallet has to be sifted out of everyone's.
+        let is_sifted = tab.is_part || tab.overflows();
+        request.seat_id = Some(self.seat.clone()).filter(|seat| !seat.is_empty() && !is_sifted);
+        let size = if is_sifted { 2 * ROWS } else { ROWS };
         let fetch = |token| {
             let page = self
                 .api
@@ -213,14 +235,15 @@ impl Portal {
             async { page.await.map(|page| (page.entries, page.next_page_token)) }
         };
         let keep = |entry: &Entry| {
-            !net_change(entry).is_zero() && (!tab.is_part || entry.spender_seat_id == self.seat)
+            !net_change(entry).is_zero()
+                && (!is_sifted || [&entry.seat_id, &entry.spender_seat_id].contains(&&self.seat))
         };
         let (entries, next) = sift(self.here.get("page"), ROWS / 2, fetch, keep).await?;
         let rows = entries.iter().map(|entry| {
-            let what = if entry.r#type == EntryType::Capture {
-                "Usage"
-            } else {
-                words::entry(entry)
+            let what = match entry.r#type {
+                EntryType::Capture => "Usage",
+                EntryType::OverageBilled => "Overage moved to a bill",
+                _ => words::entry(entry),
             };
             let change = net_change(entry);
             [
@@ -346,14 +369,16 @@ pub async fn show(State(context): State<Context>, Path(token): Path<String>, uri
     let (status, title, advice) = match open(context, &token, &uri).await {
         Ok(page) => return page.respond(StatusCode::OK, &Setting::Portal),
         Err(
-            Error::Unauthenticated { .. }
-            | Error::PermissionDenied { .. }
-            | Error::NotFound { .. }
-            | Error::InvalidArgument { .. },
+            Error::Unauthenticated { .. } | Error::PermissionDenied { .. } | Error::NotFound { .. },
         ) => (
             StatusCode::NOT_FOUND,
             "This link no longer works",
             "Go back to where you found it, and open it again.",
+        ),
+        Err(Error::InvalidArgument { .. }) => (
+            StatusCode::BAD_REQUEST,
+            "There is no such page",
+            "Open your link again.",
         ),
         Err(_) => (
             StatusCode::SERVICE_UNAVAILABLE,

@@ -16,7 +16,9 @@ fn half_way(plan: &str) -> (Shop, String) {
 #[test]
 fn an_upgrade_adds_the_difference_for_the_time_left() {
     let (shop, id) = half_way("small");
-    let preview = shop.idle(change(&id).plan("large").validate_only(true));
+    let mut preview = shop.idle(change(&id).plan("large").validate_only(true));
+    let effects = preview.effects.take().unwrap();
+    assert_eq!(effects.bills[0].amount_due, usd(30));
     let changed = shop.step(change(&id).plan("large"), "available 700");
     assert_eq!(preview, changed);
     assert_eq!(money(changed), "0, 0, 30");

@@ -71,6 +71,73 @@ fn so_can_every_step_of_a_subscription() {
 }
 
 #[test]
+fn a_rehearsal_tells_of_every_wallet_and_all_money() {
+    let overflow = SeatOverflowPolicy::new().enabled(true);
+    let shop = Shop::with(allowing(billed_at(2)).seat_overflow(overflow));
+    shop.ok(monthly("team", benefit(500).recipient(Recipient::Seat)).price(usd(40)));
+    shop.ok(sum_meter(price(1)));
+    shop.ok(grant(300));
+    let start = subscribe("team").seat_ids(["a"]);
+    let effects = shop
+        .idle(start.clone().validate_only(true))
+        .effects
+        .unwrap();
+    assert_eq!(
+        list(effects.bills.iter().map(|bill| bill.amount_due.amount)),
+        "40"
+    );
+    let started = shop.ok(start);
+    assert_eq!(started.effects, None);
+
+    let used = event(810).seat_id("a");
+    let effects = shop
+        .idle(ingest([used.clone()]).validate_only(true))
+        .effects
+        .unwrap();
+    let figures = |wallet: &BalanceChange| {
+        list([
+            wallet.before.available,
+            wallet.after.available,
+            wallet.after.overage,
+        ])
+    };
+    assert_eq!(
+        Vec::from_iter(effects.balances.iter().map(figures)),
+        ["300, 0, 0", "500, 0, 10"]
+    );
+    shop.ok(used);
+    let amounts = |sums: Vec<Money>| list(sums.into_iter().map(|sum| sum.amount));
+    let Subscription { id, invoice_id, .. } = started.subscription;
+    assert_eq!(
+        amounts(
+            shop.idle(cancel(&id).validate_only(true))
+                .effects
+                .unwrap()
+                .overage_charges
+        ),
+        "20"
+    );
+    assert_eq!(
+        amounts(
+            shop.idle(confirm(&invoice_id).validate_only(true))
+                .effects
+                .unwrap()
+                .paid
+        ),
+        "40"
+    );
+    assert_eq!(
+        amounts(
+            shop.idle(cancel_payment(&invoice_id).validate_only(true))
+                .effects
+                .unwrap()
+                .cancelled
+        ),
+        "40"
+    );
+}
+
+#[test]
 fn a_description_is_part_of_what_a_request_id_stands_for() {
     let shop = Shop::open();
     shop.ok(pack("pack", benefit(5)));

@@ -50,7 +50,7 @@ mod tests {
 
     proptest! {
         #[test]
-        fn no_one_left_out_has_more_than_one_listed(notes in prop::collection::vec((0..120, 0..200), 0..400)) {
+        fn no_one_left_out_has_more_than_one_listed(notes in prop::collection::vec((0..120_u32, 0..200_u32), 0..400)) {
             let (mut leaders, mut all) = (Leaders::default(), BTreeMap::new());
             for (customer, total) in notes {
                 let customer = CustomerId::trusted(&customer.to_string());

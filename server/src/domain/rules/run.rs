@@ -6,7 +6,10 @@ use super::{command::Command, credits::view, finish};
 use crate::domain::{
     catalog::versions::{AsOf, Catalog},
     state::{
+        bill::Bill,
         book::Book,
+        charge::OverageCharge,
+        effects::Effects,
         receipt::{Fingerprint, Outcome, Receipt, RequestKey},
         record::Key,
         stop::Step,
@@ -61,7 +64,15 @@ pub fn run<C: Command>(
     } else {
         Vec::new()
     };
-    let (changes, outcome) = (txn.into_changes(), Outcome { reply, wallets });
+    let effects = manner.rehearsal.then(|| effects_of(&txn, book).into());
+    let (changes, outcome) = (
+        txn.into_changes(),
+        Outcome {
+            reply,
+            wallets,
+            effects,
+        },
+    );
     book.apply(changes);
     if let Some((key, fingerprint)) = manner.request {
         book.put(Receipt::new(key, fingerprint, C::KIND, &outcome));
@@ -83,6 +94,19 @@ fn repeat<C: Command>(
         let message = format!("the stored answer to this request_id is corrupt: {error}");
         Refusal::new(Reason::Internal, message)
     })
+}
+
+fn effects_of(txn: &Txn<'_>, book: &Book) -> Effects {
+    let mut effects = Effects::default();
+    for entry in txn.journal.entries() {
+        let wallet = effects.balances.entry(entry.wallet.clone());
+        wallet.or_insert((entry.before(), entry.after)).1 = entry.after;
+    }
+    // A bill that the book has was loaded to be changed.
+    let is_new = |bill: &Bill| !matches!(book.get::<Bill>(bill.id), Ok(Some(_)));
+    (effects.new_bills, effects.resolved_bills) = txn.changed::<Bill>().cloned().partition(is_new);
+    effects.charges = txn.changed::<OverageCharge>().cloned().collect();
+    effects
 }
 
 fn wallets_of_reply(txn: &Txn<'_>) -> Step<Vec<WalletView>> {

@@ -12,6 +12,7 @@ pub mod charge;
 pub mod counter;
 pub mod cycle;
 pub mod debit;
+pub mod effects;
 pub mod event;
 pub mod feed;
 pub mod grant;

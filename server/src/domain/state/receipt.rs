@@ -4,7 +4,7 @@ use std::convert::Infallible;
 
 use minicbor::{Decode, Decoder, Encode, Encoder, decode, encode};
 
-use super::view::WalletView;
+use super::{effects::Effects, view::WalletView};
 use crate::domain::values::ids::{RequestId, digest};
 
 /// A command's reply, and the wallets after it.
@@ -12,6 +12,8 @@ use crate::domain::values::ids::{RequestId, digest};
 pub struct Outcome<R> {
     pub reply: R,
     pub wallets: Vec<WalletView>,
+    /// Only of a rehearsal.
+    pub effects: Option<Box<Effects>>,
 }
 
 /// A request id's SHA-256, cut to 128 bits: as good as the id within one customer, and smaller.
@@ -161,6 +163,7 @@ impl Receipt {
         let ([_, frame], mut d) = (kind.frames(), Decoder::new(&self.outcome.0));
         d.array()?;
         Ok(Outcome {
+            effects: None,
             reply: frame.read(&mut d)?,
             wallets: d.decode()?,
         })

@@ -5,6 +5,7 @@ pub mod bill;
 pub mod caller;
 pub mod catalog;
 pub mod currency;
+mod effects;
 pub mod enums;
 pub mod error;
 pub mod event;

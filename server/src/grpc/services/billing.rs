@@ -40,7 +40,7 @@ impl Api {
         invoice_id: &str,
         payment: Payment,
         how: How<'_>,
-    ) -> Parsed<Vec<pb::Wallet>> {
+    ) -> Parsed<(Vec<pb::Wallet>, Option<pb::Effects>)> {
         let (outcome, print) = self
             .run(
                 caller,
@@ -52,7 +52,7 @@ impl Api {
                 how,
             )
             .await?;
-        Ok(print.wallets(&outcome.wallets))
+        Ok((print.wallets(&outcome.wallets), print.effects(&outcome)))
     }
 }
 
@@ -63,7 +63,7 @@ impl BillingService for Api {
         request: Request<pb::ConfirmPaymentRequest>,
     ) -> Rpc<pb::ConfirmPaymentResponse> {
         let (caller, request) = Caller::of(request)?;
-        let wallets = self
+        let (wallets, effects) = self
             .resolve(
                 &caller,
                 &request.customer_id,
@@ -72,7 +72,7 @@ impl BillingService for Api {
                 how!(request),
             )
             .await?;
-        reply(pb::ConfirmPaymentResponse { wallets })
+        reply(pb::ConfirmPaymentResponse { wallets, effects })
     }
 
     async fn cancel_payment(
@@ -80,7 +80,7 @@ impl BillingService for Api {
         request: Request<pb::CancelPaymentRequest>,
     ) -> Rpc<pb::CancelPaymentResponse> {
         let (caller, request) = Caller::of(request)?;
-        let wallets = self
+        let (wallets, effects) = self
             .resolve(
                 &caller,
                 &request.customer_id,
@@ -89,7 +89,7 @@ impl BillingService for Api {
                 how!(request),
             )
             .await?;
-        reply(pb::CancelPaymentResponse { wallets })
+        reply(pb::CancelPaymentResponse { wallets, effects })
     }
 
     async fn list_bills(
@@ -146,6 +146,7 @@ impl BillingService for Api {
             charges.iter_mut().for_each(|charge| charge.id.clear());
         }
         reply(pb::SettleOverageResponse {
+            effects: print.effects(&outcome),
             charges,
             wallet: print.wallet_at(&key, &outcome.wallets),
         })

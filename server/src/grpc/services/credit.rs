@@ -118,6 +118,7 @@ impl CreditService for Api {
             grant.id.clear();
         }
         reply(pb::GrantCreditsResponse {
+            effects: print.effects(&outcome),
             grant: Some(grant),
             wallet: print.wallet_at(&outcome.reply.wallet, &outcome.wallets),
         })
@@ -144,6 +145,7 @@ impl CreditService for Api {
             )
             .await?;
         reply(pb::AdjustGrantResponse {
+            effects: print.effects(&outcome),
             grant: Some(print.grant(&outcome.reply)),
             wallet: print.wallet_at(&outcome.reply.wallet, &outcome.wallets),
         })
@@ -169,6 +171,7 @@ impl CreditService for Api {
             )
             .await?;
         reply(pb::ExtendGrantResponse {
+            effects: print.effects(&outcome),
             grant: Some(print.grant(&outcome.reply)),
             wallet: print.wallet_at(&outcome.reply.wallet, &outcome.wallets),
         })
@@ -192,6 +195,7 @@ impl CreditService for Api {
             )
             .await?;
         reply(pb::VoidGrantResponse {
+            effects: print.effects(&outcome),
             grant: Some(print.grant(&outcome.reply)),
             wallet: print.wallet_at(&outcome.reply.wallet, &outcome.wallets),
         })
@@ -269,6 +273,7 @@ impl CreditService for Api {
         let Debited { id, charged } = outcome.reply;
         let credits = print.credits(&key.currency);
         reply(pb::DebitResponse {
+            effects: print.effects(&outcome),
             debit_id: print.optional_id(id.filter(|_| !request.validate_only)),
             charged: credits(charged),
             uncovered: credits(amount - charged),
@@ -324,7 +329,7 @@ impl CreditService for Api {
                 how!(request: request_id, validate_only),
             )
             .await?;
-        let refunds = outcome.reply.into_iter().map(|refund| {
+        let refunds = outcome.reply.iter().map(|refund| {
             let credits = print.credits(&refund.currency);
             pb::RefundResult {
                 currency: refund.currency.to_string(),
@@ -333,6 +338,7 @@ impl CreditService for Api {
             }
         });
         reply(pb::RefundResponse {
+            effects: print.effects(&outcome),
             refunds: refunds.collect(),
             wallets: print.wallets(&outcome.wallets),
         })
@@ -412,6 +418,7 @@ impl CreditService for Api {
             .run(&caller, customer, ReleaseHold { id }, how!(request))
             .await?;
         reply(pb::ReleaseHoldResponse {
+            effects: print.effects(&outcome),
             hold: Some(print.hold(&outcome.reply)),
             wallet: print.wallet_at(&outcome.reply.wallet, &outcome.wallets),
         })

@@ -21,10 +21,7 @@ use crate::{
             schedule::GetSubscription,
             seat::{GetRoster, Reassign},
         },
-        state::{
-            receipt::Outcome,
-            subscription::{Subscription, SubscriptionState},
-        },
+        state::subscription::{Subscription, SubscriptionState},
         values::{
             ids::{Customer, PlanKey, SeatId},
             money::Money,
@@ -45,13 +42,16 @@ use crate::{
 
 const MAX_QUANTITY: u32 = 1_000_000_000;
 
-fn subscription_and_wallets(
-    (outcome, print): (Outcome<Subscription>, Printer),
-) -> (Option<pb::Subscription>, Vec<pb::Wallet>) {
-    (
-        Some(print.subscription(&outcome.reply)),
-        print.wallets(&outcome.wallets),
-    )
+/// The reply of a command that gives a subscription.
+macro_rules! reply_with_subscription {
+    ($reply:ident, $ran:expr) => {{
+        let (outcome, print) = $ran;
+        reply(pb::$reply {
+            subscription: Some(print.subscription(&outcome.reply)),
+            wallets: print.wallets(&outcome.wallets),
+            effects: print.effects(&outcome),
+        })
+    }};
 }
 
 impl Api {
@@ -103,6 +103,7 @@ impl SubscriptionService for Api {
             grants.iter_mut().for_each(|grant| grant.id.clear());
         }
         reply(pb::PurchasePlanResponse {
+            effects: print.effects(&outcome),
             grants,
             wallets: print.wallets(&outcome.wallets),
         })
@@ -116,12 +117,8 @@ impl SubscriptionService for Api {
         let customer = caller.customer(&request.customer_id)?;
         let mut new = parse_new(request.clone())?;
         new.had_trial = self.had_trial(&customer, &new.plan).await?;
-        let (subscription, wallets) =
-            subscription_and_wallets(self.run(&caller, customer, new, how!(request)).await?);
-        reply(pb::CreateSubscriptionResponse {
-            subscription,
-            wallets,
-        })
+        let ran = self.run(&caller, customer, new, how!(request)).await?;
+        reply_with_subscription!(CreateSubscriptionResponse, ran)
     }
 
     async fn get_subscription(
@@ -130,12 +127,11 @@ impl SubscriptionService for Api {
     ) -> Rpc<pb::GetSubscriptionResponse> {
         let (caller, request) = Caller::of(request)?;
         let (customer, id) = addressed(&caller, &request.customer_id, &request.subscription_id)?;
+        let (outcome, print) = self
+            .run(&caller, customer, GetSubscription { id }, How::default())
+            .await?;
         reply(pb::GetSubscriptionResponse {
-            subscription: subscription_and_wallets(
-                self.run(&caller, customer, GetSubscription { id }, How::default())
-                    .await?,
-            )
-            .0,
+            subscription: Some(print.subscription(&outcome.reply)),
         })
     }
 
@@ -168,12 +164,8 @@ impl SubscriptionService for Api {
     ) -> Rpc<pb::UpdateSubscriptionResponse> {
         let (caller, request) = Caller::of(request)?;
         let (customer, command) = parse_update(&caller, request.subscription, request.update_mask)?;
-        let (subscription, wallets) =
-            subscription_and_wallets(self.run(&caller, customer, command, how!(request)).await?);
-        reply(pb::UpdateSubscriptionResponse {
-            subscription,
-            wallets,
-        })
+        let ran = self.run(&caller, customer, command, how!(request)).await?;
+        reply_with_subscription!(UpdateSubscriptionResponse, ran)
     }
 
     async fn pause_subscription(
@@ -186,12 +178,8 @@ impl SubscriptionService for Api {
             id,
             resume: parse::time("resume_time", request.resume_time)?,
         };
-        let (subscription, wallets) =
-            subscription_and_wallets(self.run(&caller, customer, command, how!(request)).await?);
-        reply(pb::PauseSubscriptionResponse {
-            subscription,
-            wallets,
-        })
+        let ran = self.run(&caller, customer, command, how!(request)).await?;
+        reply_with_subscription!(PauseSubscriptionResponse, ran)
     }
 
     async fn resume_subscription(
@@ -201,12 +189,8 @@ impl SubscriptionService for Api {
         let (caller, request) = Caller::of(request)?;
         let (customer, id) = addressed(&caller, &request.customer_id, &request.subscription_id)?;
         let command = ResumeSubscription { id };
-        let (subscription, wallets) =
-            subscription_and_wallets(self.run(&caller, customer, command, how!(request)).await?);
-        reply(pb::ResumeSubscriptionResponse {
-            subscription,
-            wallets,
-        })
+        let ran = self.run(&caller, customer, command, how!(request)).await?;
+        reply_with_subscription!(ResumeSubscriptionResponse, ran)
     }
 
     async fn change_subscription(
@@ -231,6 +215,7 @@ impl SubscriptionService for Api {
         )?;
         let (outcome, print) = self.run(&caller, customer, change, how!(request)).await?;
         let mut response = pb::ChangeSubscriptionResponse {
+            effects: print.effects(&outcome),
             subscription: Some(print.subscription(&outcome.reply.subscription)),
             wallets: print.wallets(&outcome.wallets),
             ..Default::default()
@@ -265,12 +250,8 @@ impl SubscriptionService for Api {
             id,
             at_period_end: request.at_period_end,
         };
-        let (subscription, wallets) =
-            subscription_and_wallets(self.run(&caller, customer, command, how!(request)).await?);
-        reply(pb::CancelSubscriptionResponse {
-            subscription,
-            wallets,
-        })
+        let ran = self.run(&caller, customer, command, how!(request)).await?;
+        reply_with_subscription!(CancelSubscriptionResponse, ran)
     }
 
     async fn assign_seat(
@@ -284,12 +265,8 @@ impl SubscriptionService for Api {
             old: parse::optional_id("replaces_seat_id", &request.replaces_seat_id)?,
             new: Some(parse::id("seat_id", &request.seat_id)?),
         };
-        let (subscription, wallets) =
-            subscription_and_wallets(self.run(&caller, customer, command, how!(request)).await?);
-        reply(pb::AssignSeatResponse {
-            subscription,
-            wallets,
-        })
+        let ran = self.run(&caller, customer, command, how!(request)).await?;
+        reply_with_subscription!(AssignSeatResponse, ran)
     }
 
     async fn unassign_seat(
@@ -303,12 +280,8 @@ impl SubscriptionService for Api {
             old: Some(parse::id("seat_id", &request.seat_id)?),
             new: None,
         };
-        let (subscription, wallets) =
-            subscription_and_wallets(self.run(&caller, customer, command, how!(request)).await?);
-        reply(pb::UnassignSeatResponse {
-            subscription,
-            wallets,
-        })
+        let ran = self.run(&caller, customer, command, how!(request)).await?;
+        reply_with_subscription!(UnassignSeatResponse, ran)
     }
 
     async fn list_seats(

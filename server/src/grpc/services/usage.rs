@@ -169,16 +169,20 @@ impl Api {
                 }
             }
         }
+        let mut effects = None;
         for ((customer, places), answer) in
             places.into_iter().zip(self.engine.run_all(tasks).await?)
         {
             let answer = answer?;
             let print = Printer::new(customer, answer.view.catalog);
             for (place, outcome) in places.into_iter().zip(answer.outcomes) {
+                if let (Ok(outcome), 1) = (&outcome, results.len()) {
+                    effects = print.effects(outcome);
+                }
                 print.fill_result(&mut results[place], outcome, !request.validate_only)?;
             }
         }
-        Ok(pb::IngestEventsResponse { results })
+        Ok(pb::IngestEventsResponse { results, effects })
     }
 
     pub(super) async fn events(

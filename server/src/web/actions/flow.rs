@@ -4,25 +4,30 @@ use creditd_client::{Error, ErrorReason, Result};
 use prost_reflect::{DynamicMessage, MethodDescriptor};
 
 use super::{outcome, review, table::Action};
-use crate::web::{
-    forms::{
-        labels,
-        layout::{self, Catalogue},
-        message::{self, Mistake},
-        values::Values,
+use crate::{
+    domain::values::ids::digest,
+    web::{
+        forms::{
+            labels,
+            layout::{self, Catalogue},
+            message::{self, Mistake},
+            values::Values,
+        },
+        gateway::described,
+        view::{
+            form::{Complaint, Form, Item},
+            link::Link,
+            page::{Block, Frame, Page, Section},
+            text::{Text, code},
+            words::{choices, sentence},
+        },
+        visit::Visit,
     },
-    gateway::described,
-    view::{
-        form::{Complaint, Form, Item},
-        link::Link,
-        page::{Block, Frame, Page, Section},
-        text::{Text, code},
-        words::{choices, sentence},
-    },
-    visit::Visit,
 };
 
 const REQUEST_ID: &str = "request_id";
+/// A hash of what is edited, as the form first showed it.
+const VERSION: &str = "version";
 const REHEARSAL: &str = "validate_only";
 /// An event is safe to repeat by its own id.
 const EVENT_ID: &str = "events.0.id";
@@ -77,7 +82,7 @@ impl<'a> Flow<'a> {
                 meters: choices(&meters),
                 plans: choices(plans),
             },
-            values: values.only(action.paths().chain([REQUEST_ID])),
+            values: values.only(action.paths().chain([REQUEST_ID, VERSION])),
         })
     }
 
@@ -123,9 +128,13 @@ impl<'a> Flow<'a> {
     }
 
     fn form(&self, mistake: Option<Mistake>) -> Page {
-        let hidden = self
-            .values
-            .only(self.action.given.iter().copied().chain([REQUEST_ID]));
+        let hidden = self.values.only(
+            self.action
+                .given
+                .iter()
+                .copied()
+                .chain([REQUEST_ID, VERSION]),
+        );
         let mut form = Form {
             hidden: hidden.pairs(),
             items: self.items(self.action.fields),
@@ -164,7 +173,7 @@ impl<'a> Flow<'a> {
         self.page(self.action.title.into()).with(section.with(form))
     }
 
-    async fn send(&self, is_rehearsal: bool) -> Result<(DynamicMessage, DynamicMessage), Stop> {
+    async fn send(&self, is_rehearsal: bool) -> Result<DynamicMessage, Stop> {
         if let Some(missing) = layout::first_missing(&self.items(self.action.fields)) {
             return Err(missing.into());
         }
@@ -177,16 +186,16 @@ impl<'a> Flow<'a> {
         let reply = self.visit.api.send(self.rpc, &request).await?;
         match review::refused_event(&reply)? {
             Some(mistake) => Err(mistake.into()),
-            None => Ok((request, reply)),
+            None => Ok(reply),
         }
     }
 
     async fn review(&self) -> Result<Next, Stop> {
-        let (request, reply) = self.send(true).await?;
+        let reply = self.send(true).await?;
         let items = self.items(&[self.action.fields, self.action.more].concat());
         let section = Section::new(Frame::Narrow, "")
             .with(Block::facts(self.given().chain(layout::summary(&items))))
-            .with_all(review::effects(self.visit, &request, &reply).await?)
+            .with_all(review::blocks(self.visit, &reply).await?)
             .with(Form {
                 hidden: self.values.pairs(),
                 can_edit: true,
@@ -197,7 +206,12 @@ impl<'a> Flow<'a> {
     }
 
     async fn finish(&self) -> Result<Next, Stop> {
-        let (_, reply) = self.send(false).await?;
+        let now = stored(self.visit, self.action, &self.values).await?;
+        if now.is_some_and(|now| now.text_at(VERSION) != self.values.text_at(VERSION)) {
+            let problem = "This was changed after you opened the form, so nothing was saved. Go back, and open it again";
+            return Err(Mistake::at("", problem).into());
+        }
+        let reply = self.send(false).await?;
         Ok(match outcome::page(&reply, self.back())? {
             Some(page) => Next::Show(page),
             None => Next::Go(self.back().with("done", self.action.slug())),
@@ -247,16 +261,28 @@ impl<'a> Flow<'a> {
     }
 }
 
+/// What an action edits, as it is now.
+async fn stored(visit: &Visit, action: &Action, given: &Values) -> Result<Option<Values>> {
+    if action.load.is_empty() {
+        return Ok(None);
+    }
+    let (rpc, root) = (described(action.load)?, action.given[0].split('.').next());
+    let address = given.only(action.given.iter().copied());
+    let address = root.and_then(|root| message::build(&rpc.input(), address.get(root)?).ok());
+    let reply = visit
+        .api
+        .send(rpc, &address.unwrap_or(DynamicMessage::new(rpc.input())))
+        .await?;
+    let mut values = message::values_of(&reply).only(action.paths());
+    let hash = digest(&[serde_json::json!(values.pairs()).to_string().as_bytes()]);
+    values.make(VERSION).text = u64::from_be_bytes(hash).to_string();
+    Ok(Some(values))
+}
+
 /// The form, filled from the link and from what is stored.
 pub async fn open(visit: &Visit, action: &'static Action) -> Result<Page> {
-    let mut values = Values::of(&visit.here.query);
-    if !action.load.is_empty() {
-        let (rpc, root) = (described(action.load)?, action.given[0].split('.').next());
-        let address = values.make(root.unwrap_or_default());
-        let request =
-            message::build(&rpc.input(), address).unwrap_or(DynamicMessage::new(rpc.input()));
-        values = message::values_of(&visit.api.send(rpc, &request).await?);
-    }
+    let asked = Values::of(&visit.here.query);
+    let mut values = stored(visit, action, &asked).await?.unwrap_or(asked);
     // Every step of this form carries the same id, so it takes effect once however often it is sent.
     for path in [REQUEST_ID, EVENT_ID] {
         values.make(path).text = format!("page-{:032x}", rand::random::<u128>());

@@ -1,20 +1,16 @@
 //! What a rehearsal says that an action will do.
 
-use std::collections::BTreeMap;
-
 use creditd_client::{
-    Balance, ChangeSubscriptionResponse, Decimal, EventResult, EventStatus, GetWalletRequest,
-    IngestEventsRequest, Money, RefundResult, Result, SettleOverageResponse, Subscription, Wallet,
-    proto,
+    Balance, Currency, Decimal, Effects, EventResult, EventStatus, Money, RefundResult, Result,
+    Subscription, proto,
 };
-use futures_util::future::try_join_all;
 use prost_reflect::{DynamicMessage, ReflectMessage, Value};
 
 use crate::web::{
     forms::message::Mistake,
-    gateway::{optional, typed},
+    gateway::typed,
     view::{
-        figures::{amount, count, money, signed, time},
+        figures::{amount, money, signed, time},
         page::Block,
         table::{Table, left, right},
         text::{Text, Tone, badge, below, plain, strong, toned},
@@ -22,8 +18,6 @@ use crate::web::{
     },
     visit::Visit,
 };
-
-const MAX_WALLETS: usize = 20;
 
 /// The messages of a type that a reply has, alone or in a list.
 fn parts<'a>(reply: &'a DynamicMessage, name: &'a str) -> impl Iterator<Item = &'a DynamicMessage> {
@@ -60,21 +54,7 @@ pub fn refused_event(reply: &DynamicMessage) -> Result<Option<Mistake>> {
     }))
 }
 
-async fn before(
-    visit: &Visit,
-    customer: &str,
-    currency: &str,
-    seat: &str,
-) -> Result<Option<Wallet>> {
-    let which = GetWalletRequest::new()
-        .customer_id(customer)
-        .currency(currency)
-        .seat_id(seat);
-    Ok(optional(visit.api.call(which).await)?.map(|reply| reply.wallet))
-}
-
-fn change_row(name: Text, (mut before, after): (Decimal, Decimal)) -> [Text; 4] {
-    before.rescale(after.scale());
+fn change_row(name: Text, (before, after): (Decimal, Decimal)) -> [Text; 4] {
     let change = after.saturating_sub(before);
     let change = match change {
         _ if change.is_zero() => plain("No change"),
@@ -82,103 +62,6 @@ fn change_row(name: Text, (mut before, after): (Decimal, Decimal)) -> [Text; 4] 
         _ => plain(signed(change)),
     };
     [name, amount(before).into(), change, strong(amount(after))]
-}
-
-fn balances(rows: Vec<[Text; 4]>) -> Block {
-    let columns = [
-        left("Balance"),
-        right("Before"),
-        right("Change"),
-        right("After"),
-    ];
-    Table::new("Balances before and after", columns, rows)
-        .or("No balance changes now.")
-        .into()
-}
-
-async fn wallets(visit: &Visit, after: &[Wallet]) -> Result<Block> {
-    let old = after
-        .iter()
-        .map(|new| before(visit, &new.customer_id, &new.currency, &new.seat_id));
-    let mut rows = Vec::new();
-    for (old, new) in try_join_all(old).await?.into_iter().zip(after) {
-        let name = plain(words::currency_of(new));
-        let name = if new.seat_id.is_empty() {
-            name
-        } else {
-            name + " of " + &new.seat_id
-        };
-        let accounts = |of: &Balance| [of.available, of.reserved, of.pending, of.overage];
-        let figures = accounts(&old.unwrap_or_default().balance)
-            .into_iter()
-            .zip(accounts(&new.balance));
-        for (account, (old, new)) in ["Available", "Held", "Pending", "Overage"]
-            .into_iter()
-            .zip(figures)
-        {
-            if account == "Available" || old != new {
-                rows.push(change_row(name.clone() + below(account), (old, new)));
-            }
-        }
-    }
-    Ok(balances(rows))
-}
-
-async fn event(
-    visit: &Visit,
-    request: IngestEventsRequest,
-    result: EventResult,
-) -> Result<Vec<Block>> {
-    let (currencies, meters) = tokio::try_join!(visit.api.currencies(), visit.api.meters())?;
-    let charges = result.charges.iter().map(|charge| {
-        [
-            plain(title_in(&meters, &charge.meter))
-                + below(title_in(&currencies, &charge.currency)),
-            badge(words::event_status(charge.status)),
-            amount(charge.units).into(),
-            amount(charge.charged - charge.refunded).into(),
-        ]
-    });
-    let columns = [
-        left("Meter"),
-        left("Result"),
-        right("Units"),
-        right("Credits"),
-    ];
-    let mut blocks = vec![
-        Table::new("Charges", columns, charges)
-            .or("No meter takes this event.")
-            .into(),
-    ];
-    let paid = result
-        .charges
-        .iter()
-        .filter(|charge| charge.status != EventStatus::NoWallet);
-    let (event, mut rows) = (
-        request.events.into_iter().next().unwrap_or_default(),
-        Vec::new(),
-    );
-    for (currency, after) in
-        BTreeMap::from_iter(paid.map(|charge| (&charge.currency, charge.available)))
-    {
-        let wallet = match before(visit, &event.customer_id, currency, &event.seat_id).await? {
-            Some(own) if own.active => Some(own),
-            _ => before(visit, &event.customer_id, currency, "").await?,
-        };
-        let name = plain(title_in(&currencies, currency)) + below("Available");
-        rows.push(change_row(
-            name,
-            (wallet.unwrap_or_default().balance.available, after),
-        ));
-    }
-    blocks.push(balances(rows));
-    if result.status != EventStatus::Charged {
-        blocks.insert(
-            0,
-            Block::Notice(Tone::Warning, words::sentence(&result.message).into()),
-        );
-    }
-    Ok(blocks)
 }
 
 fn subscription(after: &Subscription) -> Text {
@@ -197,68 +80,111 @@ fn subscription(after: &Subscription) -> Text {
     plain(text + ".")
 }
 
-fn money_moved(reply: &DynamicMessage) -> Result<Vec<(&'static str, Text)>> {
-    let unless_zero = |sum: Option<Money>| {
-        sum.filter(|sum| !sum.amount.is_zero())
-            .map(|sum| strong(money(&sum)))
-    };
-    Ok(match reply.descriptor().name() {
-        "ChangeSubscriptionResponse" => {
-            let change: ChangeSubscriptionResponse =
-                typed::<proto::ChangeSubscriptionResponse, _>(reply)?;
-            vec![
-                (
-                    "To collect",
-                    change
-                        .amount_due
-                        .map_or("Nothing".into(), |due| strong(money(&due))),
-                ),
-                (
-                    "Paid from their balance",
-                    unless_zero(change.credit_applied).into(),
-                ),
-                (
-                    "Returned to their balance",
-                    unless_zero(change.credit_to_balance).into(),
-                ),
+fn balances(effects: &Effects, currencies: &[Currency]) -> Table {
+    let mut rows = Vec::new();
+    for wallet in &effects.balances {
+        let name = plain(title_in(currencies, &wallet.currency));
+        let name = if wallet.seat_id.is_empty() {
+            name
+        } else {
+            name + " of " + &wallet.seat_id
+        };
+        let accounts = |of: &Balance| {
+            [
+                of.available,
+                of.reserved,
+                of.pending,
+                of.overage,
+                of.overage_reserved,
             ]
+        };
+        let figures = accounts(&wallet.before)
+            .into_iter()
+            .zip(accounts(&wallet.after));
+        for (account, (before, after)) in
+            ["Available", "Held", "Pending", "Overage", "Held overage"]
+                .into_iter()
+                .zip(figures)
+        {
+            if account == "Available" || before != after {
+                rows.push(change_row(name.clone() + below(account), (before, after)));
+            }
         }
-        "SettleOverageResponse" => {
-            let settled: SettleOverageResponse = typed::<proto::SettleOverageResponse, _>(reply)?;
-            settled
-                .charges
-                .iter()
-                .map(|charge| ("To collect", strong(money(&charge.total))))
-                .collect()
-        }
-        _ => Vec::new(),
-    })
+    }
+    let columns = [
+        left("Balance"),
+        right("Before"),
+        right("Change"),
+        right("After"),
+    ];
+    Table::new("Balances before and after", columns, rows).or("No balance changes now.")
 }
 
-pub async fn effects(
-    visit: &Visit,
-    request: &DynamicMessage,
-    reply: &DynamicMessage,
-) -> Result<Vec<Block>> {
-    if let Some(result) = event_result(reply)? {
-        return event(
-            visit,
-            typed::<proto::IngestEventsRequest, _>(request)?,
-            result,
-        )
-        .await;
+fn money_moved(effects: &Effects) -> Block {
+    let mut sums: Vec<(&str, &Money)> = Vec::new();
+    for bill in &effects.bills {
+        sums.push(("To collect", &bill.amount_due));
+        sums.push(("Paid from their balance", &bill.credit_applied));
+        sums.push(("Returned to their balance", &bill.credit_to_balance));
     }
-    let after = parts(reply, "Wallet").map(typed::<proto::Wallet, _>);
-    let after: Vec<Wallet> = after.collect::<Result<_>>()?;
-    let (shown, others) = after.split_at(after.len().min(MAX_WALLETS));
-    let mut blocks = vec![
-        wallets(visit, shown).await?,
-        Block::facts(money_moved(reply)?),
-    ];
-    if !others.is_empty() {
-        blocks.push(Block::Paragraph(
-            format!("It also concerns {}.", count(others.len(), "other wallet")).into(),
-        ));
+    for (label, all) in [
+        ("To collect for overage", &effects.overage_charges),
+        ("Marked as paid", &effects.paid),
+        ("No longer collected", &effects.cancelled),
+    ] {
+        sums.extend(all.iter().map(|sum| (label, sum)));
+    }
+    let moved = sums.into_iter().filter(|(_, sum)| !sum.amount.is_zero());
+    Block::facts(moved.map(|(label, sum)| (label, strong(money(sum)))))
+}
+
+async fn event(visit: &Visit, result: &EventResult, currencies: &[Currency]) -> Result<Vec<Block>> {
+    let meters = visit.api.meters().await?;
+    let charges = result.charges.iter().map(|charge| {
+        [
+            plain(title_in(&meters, &charge.meter)) + below(title_in(currencies, &charge.currency)),
+            badge(words::event_status(charge.status)),
+            amount(charge.units).into(),
+            amount(charge.charged - charge.refunded).into(),
+        ]
+    });
+    let charges = Table::new(
+        "Charges",
+        [
+            left("Meter"),
+            left("Result"),
+            right("Units"),
+            right("Credits"),
+        ],
+        charges,
+    );
+    let warning = (result.status != EventStatus::Charged)
+        .then(|| Block::Notice(Tone::Warning, words::sentence(&result.message).into()));
+    Ok(warning
+        .into_iter()
+        .chain([charges.or("No meter takes this event.").into()])
+        .collect())
+}
+
+pub async fn blocks(visit: &Visit, reply: &DynamicMessage) -> Result<Vec<Block>> {
+    let currencies = visit.api.currencies().await?;
+    let mut blocks = match event_result(reply)? {
+        Some(result) => event(visit, &result, &currencies).await?,
+        None => Vec::new(),
+    };
+    match parts(reply, "Effects")
+        .next()
+        .map(typed::<proto::Effects, Effects>)
+        .transpose()?
+    {
+        Some(effects) => blocks.extend([
+            balances(&effects, &currencies).into(),
+            money_moved(&effects),
+        ]),
+        None => blocks.push(Block::Notice(
+            Tone::Warning,
+            "This form was sent before, and does nothing more.".into(),
+        )),
     }
     for refund in parts(reply, "RefundResult").map(typed::<proto::RefundResult, RefundResult>) {
         let lapsed = refund?.lapsed;

@@ -52,7 +52,7 @@ async fn charts(visit: &Visit, currency: &Currency, range: &Range) -> Result<[Se
     Ok([
         card(
             "Used",
-            &[("In this range", sum(|row| row.used))],
+            &[("In this range, without overage", sum(|row| row.used))],
             bars("Used", |row| row.used),
         ),
         card(

@@ -171,14 +171,10 @@ pub async fn section(
         };
         match outcome {
             Ok(reply) => {
-                let balance = reply.wallet.balance;
-                let overage = (!balance.overage.is_zero())
-                    .then(|| format!(", and {} of overage", amount(balance.overage)));
-                let left = format!(
-                    " It would leave {} available{}.",
-                    amount(balance.available),
-                    overage.unwrap_or_default()
-                );
+                let left = reply
+                    .wallet
+                    .spendable
+                    .map(|left| format!(" After it, {} could still be spent.", amount(left)));
                 answer = Some(Block::Notice(
                     Tone::Good,
                     strong("It would go through now.") + left,

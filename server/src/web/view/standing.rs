@@ -44,7 +44,7 @@ pub fn period(wallet: &Wallet) -> Gauge {
         ),
     };
     Gauge::new(
-        "Used this period",
+        "Credits used this period",
         share,
         reading,
         format!("The period ends on {}", time(period.end_time)),

@@ -71,7 +71,7 @@ pub fn entry_type(kind: EntryType) -> &'static str {
         EntryType::Grant => "Credits added",
         EntryType::PendingGrant => "Credits pending",
         EntryType::Activation => "Credits arrived",
-        EntryType::Adjustment => "Credits resized",
+        EntryType::Adjustment => "Credits adjusted",
         EntryType::Void => "Credits removed",
         EntryType::AutoTopUp => "Automatic top-up",
         EntryType::ManualAdjustment => "Adjusted by hand",
@@ -204,16 +204,20 @@ pub fn scope(scope: Scope) -> &'static str {
     }
 }
 
-/// An API's message as a sentence, with the names of fields as words. Quoted text stays as it is.
+/// An API's message as a sentence, with the names of fields as words. Quoted text and ids, which
+/// have digits, stay as they are.
 pub fn sentence(message: &str) -> String {
     let (mut text, mut is_quoted, mut is_escaped) = (String::new(), false, false);
-    for letter in message.trim_end_matches('.').chars() {
-        is_quoted ^= letter == '"' && !is_escaped;
-        is_escaped = letter == '\\' && !is_escaped;
-        match letter {
-            '_' if !is_quoted => text.push(' '),
-            _ if text.is_empty() => text.extend(letter.to_uppercase()),
-            _ => text.push(letter),
+    for word in message.trim_end_matches('.').split_inclusive(' ') {
+        let is_id = word.contains(|letter: char| letter.is_ascii_digit());
+        for letter in word.chars() {
+            is_quoted ^= letter == '"' && !is_escaped;
+            is_escaped = letter == '\\' && !is_escaped;
+            match letter {
+                '_' if !is_quoted && !is_id => text.push(' '),
+                _ if text.is_empty() => text.extend(letter.to_uppercase()),
+                _ => text.push(letter),
+            }
         }
     }
     text + "."
@@ -225,10 +229,10 @@ mod tests {
 
     #[test]
     fn a_message_becomes_a_sentence() {
-        let message = r#"seat_id names "a_\"b_c", and no per_seat limit"#;
+        let message = r#"seat_id names "a_\"b_c", and no per_seat limit of sub_1"#;
         assert_eq!(
             sentence(message),
-            r#"Seat id names "a_\"b_c", and no per seat limit."#
+            r#"Seat id names "a_\"b_c", and no per seat limit of sub_1."#
         );
     }
 

@@ -144,5 +144,18 @@ fn a_portal_shows_its_own_credits_and_nothing_of_the_merchants() {
             ("639", false),
         ],
     );
+    let overflow = Policy::new().seat_overflow(SeatOverflowPolicy::new().enabled(true));
+    shop.ok(currency_policy(overflow));
+    shop.ok(event(700).seat_id("own"));
+    shows(
+        page(link().seat_id("own"), ""),
+        [
+            ("−639.00", true),
+            ("−61.00", true),
+            ("shared credits", true),
+            ("−22.00", false),
+            ("8,884", false),
+        ],
+    );
     shop.invalid(link().ttl(Duration::from_secs(31 * 86_400)), "ttl");
 }
