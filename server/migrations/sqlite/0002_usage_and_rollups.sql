@@ -40,7 +40,7 @@ CREATE INDEX bills_by_time ON bills (tenant, time, customer_id, id) WHERE status
 CREATE INDEX bills_open ON bills (tenant, time, customer_id, id) WHERE status = 'awaited';
 CREATE INDEX bills_cancelled ON bills (tenant, time, customer_id, id) WHERE status = 'cancelled';
 
-CREATE INDEX subscriptions_by_status ON subscriptions (tenant, status, customer_id, id) WHERE status IS NOT NULL;
+CREATE INDEX subscriptions_by_status ON subscriptions (tenant, status, customer_id, id);
 
 ALTER TABLE entries ADD COLUMN actor TEXT;
 ALTER TABLE entries ADD COLUMN subscription_id INTEGER;

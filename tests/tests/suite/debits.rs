@@ -51,7 +51,12 @@ fn a_dry_run_answers_as_the_call_would() {
     let shop = Shop::open();
     shop.ok(grant(10));
     shop.refuses(debit(11).validate_only(true), InsufficientCredits);
-    let dry = shop.idle(debit(4).request_id("r").validate_only(true));
+    let mut dry = shop.idle(debit(4).request_id("r").validate_only(true));
+    let wallet = dry.effects.take().unwrap().balances.remove(0);
+    assert_eq!(
+        list([wallet.before.available, wallet.after.available]),
+        "10, 6"
+    );
     let real = shop.step(debit(4).request_id("r"), "available 6");
     assert_eq!(dry, real.debit_id(""));
 }

@@ -21,7 +21,7 @@ pub struct Network {
     /// The address to serve gRPC, JSON and the dashboard on
     #[arg(long, value_name = "IP:PORT", env = "CREDITD_LISTEN", default_value = "127.0.0.1:50051", value_parser = address)]
     pub listen: SocketAddr,
-    /// Where customers' browsers reach the server: the base of portal links [default: the address of --listen]
+    /// Where customers' browsers reach the server: the base of portal links [default: the address that it listens on]
     #[arg(long, value_name = "URL", env = "CREDITD_PUBLIC_URL", value_parser = public_url)]
     public_url: Option<Url>,
     /// Also serves gRPC health alone on this address, without TLS, for probes

@@ -14,7 +14,11 @@ use crate::{
         },
     },
     store::{
-        connection::{select::Select, session::Session, value::values},
+        connection::{
+            select::Select,
+            session::{Connection, Session},
+            value::values,
+        },
         error::Result,
         tables::records::{CHARGES, GRANTS, HOLDS, SUBSCRIPTIONS},
     },
@@ -64,6 +68,16 @@ listed! {
     Subscription: SUBSCRIPTIONS,
 }
 
+/// The index that finds a list's status without reading the records in any other.
+fn index_of_status(table: &str, filter: &RecordFilter) -> Option<&'static str> {
+    match (table, filter.status?) {
+        ("holds", "open") => Some("holds_open"),
+        ("overage_charges", "open") => Some("overage_charges_open"),
+        ("subscriptions", _) if filter.customer.is_none() => Some("subscriptions_by_status"),
+        _ => None,
+    }
+}
+
 impl<'a> Select<'a> {
     fn in_wallet(self, filter: &'a RecordFilter) -> Self {
         self.and_some(
@@ -89,7 +103,13 @@ impl Session {
                 "invoice_links JOIN {} USING (tenant, customer_id, id)",
                 T::TABLE
             ),
-            None => T::TABLE.into(),
+            None => match index_of_status(T::TABLE, filter) {
+                // SQLite would rather walk the primary key, which needs no second lookup.
+                Some(index) if matches!(self.connection(), Connection::Sqlite(_)) => {
+                    format!("{} INDEXED BY {index}", T::TABLE)
+                }
+                _ => T::TABLE.into(),
+            },
         };
         let mut select = Select::new("customer_id, state", &tables)
             .and_some(
