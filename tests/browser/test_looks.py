@@ -1,4 +1,4 @@
-"""Every page, light and wide and dark and narrow. `CREDITD_TEST_SCREENSHOTS` names a folder for pictures."""
+"""Every page in every look. `CREDITD_TEST_SCREENSHOTS` names a folder for pictures."""
 
 import os
 import re
@@ -112,3 +112,13 @@ def test_a_grant_can_be_made_by_keyboard(shop, visit):
     keys.press("Enter")
     user.sees("The credits were granted.")
     assert shop.available("acme") == "15.00"
+
+
+def test_the_judge_finds_faults(demo, visit):
+    user = visit(demo, viewport={"width": 1280, "height": 800})
+    user.page.goto("/sign-in")
+    user.main.evaluate(
+        """main => main.innerHTML += '<input><img width="900" height="9" alt="">GRANT_STATE'"""
+    )
+    faults = " ".join(judge(user, "spoilt"))
+    assert all(fault in faults for fault in ["label:", "sideways at 360", "GRANT_STATE"]), faults
