@@ -1,29 +1,25 @@
 //! Pages must not grow with the tenant: each is timed at 10,000 customers and at 100,000, with ten
 //! entries for each.
 
-use std::{cell::Cell, time::Duration};
+use std::cell::Cell;
 
 use creditd_client::{
     AdvanceClockRequest, Benefit, Client, CreatePortalLinkRequest, CreateSubscriptionRequest,
-    Currency, Customer, DateTime, Event, GetReportRequest, IngestEventsRequest, Interval,
-    ListSubscriptionsRequest, Meter, Money, Plan, Price, Tenant, UpdateCustomerRequest, Utc,
+    Currency, Customer, Event, GetReportRequest, IngestEventsRequest, Interval,
+    ListSubscriptionsRequest, Meter, Money, Plan, Price, Tenant, UpdateCustomerRequest,
 };
-use creditd_tests::{Web, at};
+use creditd_tests::Web;
 use http::Method;
 
 use crate::{
     Bench, Kind,
     drive::{Figures, Until, drive, millis},
-    rig::{CURRENCY, Rig, customer},
+    rig::{CURRENCY, Rig, customer, day},
 };
 
 const DAYS: u64 = 18;
 const EVENTS_PER_CUSTOMER: u64 = 9;
 const CALLS: u64 = 11;
-
-fn day(number: u64) -> DateTime<Utc> {
-    at("2026-01-01") + Duration::from_secs(number * 86_400)
-}
 
 /// Everyone subscribes, and one in five has a name. A tenth of the events are the first customer's.
 async fn fill(client: &Client, customers: u64) {

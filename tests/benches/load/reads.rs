@@ -3,27 +3,22 @@
 use std::time::Duration;
 
 use creditd_client::{
-    AdvanceClockRequest, Client, Currency, DateTime, EntryType, Event, GetReportRequest,
+    AdvanceClockRequest, Client, Currency, EntryType, Event, GetReportRequest,
     GetUsageHistoryRequest, GrantCreditsRequest, IngestEventsRequest, IntervalUnit,
     ListCustomersRequest, ListEntriesRequest, ListEventsRequest, ListGrantsRequest, Meter, Price,
-    Tenant, Utc,
+    Tenant,
 };
-use creditd_tests::at;
 
 use crate::{
     Bench, Kind,
     drive::{Figures, Until, drive, millis},
-    rig::{CURRENCY, Rig, customer},
+    rig::{CURRENCY, Rig, customer, day},
 };
 
 const DAYS: u64 = 50;
 /// Half of the events are the first customer's.
 const CUSTOMERS: u64 = 200;
 const CALLS: u64 = 21;
-
-fn day(number: u64) -> DateTime<Utc> {
-    at("2026-01-01") + Duration::from_secs(number * 86_400)
-}
 
 enum Read {
     Report(GetReportRequest),

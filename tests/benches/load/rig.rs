@@ -1,15 +1,16 @@
 //! A server with keys, a catalogue and wallets, and the calls that the benchmark makes.
 
-use std::{cell::Cell, fs, path::Path, process::Command};
+use std::{cell::Cell, fs, path::Path, process::Command, time::Duration};
 
 use creditd_client::{
-    Aggregation, Client, Currency, Decimal, GrantCreditsRequest, ListWalletsRequest, Meter, Price,
+    Aggregation, Client, Currency, DateTime, Decimal, GrantCreditsRequest, ListWalletsRequest,
+    Meter, Price, Utc,
     proto::{
         self, credit_service_client::CreditServiceClient, meter_service_client::MeterServiceClient,
         wallet_service_client::WalletServiceClient,
     },
 };
-use creditd_tests::{Database, Process, Server, Web, binary, dec};
+use creditd_tests::{Database, Process, Server, Web, at, binary, dec};
 use tonic::{Request, metadata::AsciiMetadataValue, transport::Channel};
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 
@@ -25,6 +26,11 @@ const DEBIT_CENTS: i64 = 125;
 
 pub fn customer(number: u64) -> String {
     format!("customer-{number}")
+}
+
+/// A time on a sandbox's clock.
+pub fn day(number: u64) -> DateTime<Utc> {
+    at("2026-01-01") + Duration::from_secs(number * 86_400)
 }
 
 /// As long as a UUID.

@@ -161,7 +161,12 @@ fn what_the_database_has_lost_is_not_written_back() {
     pair.here.step(ingest([event(10)]), "available 90, used 10");
 
     pair.warm_up();
+    // The rollups are lost with the rest, and none may be in the making meanwhile.
+    pair.here.ok(GetReportRequest::new());
     for table in [
+        "watermarks",
+        "sheets",
+        "postings",
         "customers",
         "wallets",
         "entries",
