@@ -39,9 +39,10 @@ impl Received {
         &self.headers["webhook-id"]
     }
 
-    pub fn position(&self) -> i64 {
+    /// A server of format version 1 states none.
+    fn position(&self) -> Option<i64> {
         let body: serde_json::Value = serde_json::from_slice(&self.body).unwrap();
-        body["data"]["position"].as_str().unwrap().parse().unwrap()
+        Some(body["data"]["position"].as_str()?.parse().unwrap())
     }
 
     pub fn verify(&self, secret: &str) -> Result<Notification, WebhookError> {
@@ -117,16 +118,23 @@ impl Receiver {
         let head = database.number("SELECT position FROM feed_heads").await;
         let (mut missing, mut read, mut entries) =
             (BTreeSet::from_iter(1..=head), 0, BTreeSet::new());
+        // Each notification that came only without a position stands for one that is missing.
+        let (mut placed, mut unplaced) = (BTreeSet::new(), BTreeSet::new());
         eventually("every notification", async || {
             let state = self.state.lock().unwrap();
             for request in &state.received[read..] {
-                missing.remove(&request.position());
+                if let Some(position) = request.position() {
+                    missing.remove(&position);
+                    placed.insert(request.id().to_owned());
+                } else {
+                    unplaced.insert(request.id().to_owned());
+                }
                 if !request.id().starts_with("alert") {
                     entries.insert(request.id().to_owned());
                 }
             }
             read = state.received.len();
-            missing.is_empty().then_some(())
+            (missing.len() == unplaced.difference(&placed).count()).then_some(())
         })
         .await;
         assert_eq!(
